@@ -5,8 +5,8 @@ import numpy as np
 import cerun
 from benchmarks.measure import Figure, peer, share_covered
 from benchmarks.rare_cases import FURTHER, STANDARD
-from cerun.api import load_document
 from cerun.runner.experiment import resolve
+from cerun.runner.loading import load_document
 
 SEEDS, PEER_SEEDS = 200, 20
 
@@ -37,7 +37,7 @@ def further():
 def openturns_run(case, seed):
     """Its cross-entropy method in standard space, at 2,000 a level, on the same model."""
     ot, calls = peer("openturns"), []
-    problem = resolve(load_document(case.config, {})).problem
+    problem = resolve(load_document(case.config)).problem
 
     def model(z):
         calls.append(len(z))

@@ -2,13 +2,9 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from cerun.result import EstimateResult, Result, SolveResult
-
-if TYPE_CHECKING:
-    from cerun.config.document import Document
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 Out = str | os.PathLike[str] | None
@@ -61,16 +57,6 @@ def count(
     return cast(EstimateResult, _run("count", config, out, workers, scheduler, overrides))
 
 
-def load_document(config: Config, overrides: Mapping[str, Any]) -> "Document":
-    # Imported here, so that `import cerun` and `cerun --help` do not wait for NumPy.
-    from cerun.config.document import Document
-
-    document = Document.load(config)
-    for key, value in overrides.items():
-        document.override(key, value, f"argument {key}")
-    return document
-
-
 def _run(
     command: str,
     config: Config,
@@ -79,12 +65,14 @@ def _run(
     scheduler: str | None,
     overrides: Mapping[str, Any],
 ) -> Result:
+    # Imported here, so that `import cerun` and `cerun --help` do not wait for NumPy.
     from cerun.parallel.workers import open_workers
     from cerun.runner.experiment import resolve
+    from cerun.runner.loading import load_document
     from cerun.runner.run import Run
 
-    run = Run(resolve(load_document(config, overrides), command))
+    run = Run(resolve(load_document(config, **overrides), command))
     if out is not None:
         run.record_to(os.fspath(out))
-    with open_workers(workers, scheduler) or nullcontext() as pool:
+    with open_workers(workers, scheduler) as pool:
         return run.execute(workers=pool)

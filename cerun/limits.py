@@ -3,6 +3,7 @@
 from cerun.errors import InputError
 
 FILE_BYTES = 256 * 2**20
+TRACE_BYTES = 4 * 2**30
 CONFIG_BYTES = 16 * 2**20
 CONFIG_VALUES = 2_000_000
 CONFIG_DEPTH = 32
@@ -10,8 +11,8 @@ FORMULA_CHARACTERS = 100_000
 # Squares and sums of an instance's numbers must stay finite.
 MAGNITUDE = 1e100
 VARIABLES = 1_000_000
-# Tours and permutations have a square matrix of parameters.
-CITIES = 6_000
+# Cities, the items of a permutation and reals with a full covariance each need a square matrix.
+MATRIX_ROWS = 6_000
 RANDOM_INPUTS = 5_000
 SWEEP_RUNS = 1_000_000
 ENUMERATED_POINTS = 2**20

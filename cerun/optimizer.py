@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cerun.api import Config, load_document
+from cerun.api import Config
 from cerun.errors import InputError
 from cerun.result import SolveResult
 
@@ -22,15 +22,13 @@ class Optimizer:
     def __init__(self, config: Config, **overrides: Any) -> None:
         from cerun.runner.asking import Asking
         from cerun.runner.experiment import resolve
+        from cerun.runner.loading import load_document
         from cerun.runner.run import Run
         from cerun.runner.solving import Solving
 
-        document = load_document(config, overrides)
+        document = load_document(config, **overrides)
         problem = document.data.get("problem")
-        is_model = isinstance(problem, Mapping) and problem.get("name") == "model"
-        if is_model and not {"formula", "function", "command"}.intersection(
-            document.data["problem"]
-        ):
+        if isinstance(problem, Mapping) and _is_unscored_model(problem):
             document.override("problem.function", _told, "ask and tell")
         task = Run(resolve(document, "solve")).task
         assert isinstance(task, Solving)
@@ -59,3 +57,7 @@ class Optimizer:
 
 def _told(**variables: Any) -> float:
     raise AssertionError("the caller tells the scores")
+
+
+def _is_unscored_model(problem: Mapping[str, Any]) -> bool:
+    return problem.get("name") == "model" and not {"formula", "function", "command"} & {*problem}

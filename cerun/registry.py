@@ -79,9 +79,9 @@ PROBLEMS = Registry(
         "clustering": "clustering.problem:Clustering",
         "flow_shop": "flow_shop.problem:FlowShop",
         "alignment": "alignment.problem:Alignment",
-        "hamiltonian_cycles": "counting.hamiltonian_cycles:HamiltonianCycles",
-        "permanent": "counting.permanent:Permanent",
-        "self_avoiding_walks": "counting.walks:SelfAvoidingWalks",
+        "hamiltonian_cycles": "hamiltonian_cycles.problem:HamiltonianCycles",
+        "permanent": "permanent.problem:Permanent",
+        "self_avoiding_walks": "walks.problem:SelfAvoidingWalks",
         "shortest_path": "shortest_path:ShortestPath",
     },
 )

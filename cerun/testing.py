@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from cerun.api import Config, load_document
+from cerun.api import Config
 from cerun.engine import spaces
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.codec import decode, encode
 from cerun.result import json_data
 from cerun.runner.experiment import resolve
+from cerun.runner.loading import load_document
 from cerun.runner.run import Run
 
 __all__ = ["check_problem", "check_sampler"]
@@ -106,7 +107,7 @@ def _lie_in(rows: Array, space: spaces.Space, strictly: bool = True) -> bool:
 
 
 def _run_of(config: Config, overrides: dict[str, Any]) -> Run:
-    return Run(resolve(load_document(config, {"seed": 0} | overrides)))
+    return Run(resolve(load_document(config, **{"seed": 0} | overrides)))
 
 
 def _rng(seed: int) -> np.random.Generator:

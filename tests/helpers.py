@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import cerun
-from cerun.config.document import Document
 from cerun.runner.experiment import resolve
+from cerun.runner.loading import load_document
 from cerun.runner.run import Run
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,10 +21,7 @@ def rng(seed=0):
 
 
 def prepared(config, *overrides, command=None):
-    document = Document.load(config)
-    for override in overrides:
-        document.assign(override)
-    return Run(resolve(document, command))
+    return Run(resolve(load_document(config).assign(overrides), command))
 
 
 def problem_of(name, **options):

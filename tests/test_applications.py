@@ -113,7 +113,7 @@ def test_both_flow_shop_formats(write, name, text):
             "line 2: the probabilities",
         ),
         ("flow_shop", TAILLARD[:-3], "line 5: expected 6 numbers"),
-        ("flow_shop", TAILLARD * 2, "holds 2 instances"),
+        ("flow_shop", TAILLARD * 2, "holds 2 problems"),
         ("alignment", ">a\nAC\n", "expected two sequences, found 1"),
         ("clustering", "0,1\n5,6\n7,8", "line 1: this row may be data or a header"),
         ("clustering", "x,y\n1,2", "only 1 point"),

@@ -1,8 +1,8 @@
 import pytest
 
 from cerun.config.bundled import bundled_names
-from cerun.config.document import Document
 from cerun.registry import SAMPLERS
+from cerun.runner.loading import load_document
 from cerun.samplers.bernoulli import Bernoulli
 from cerun.testing import check_problem, check_sampler
 from tests.helpers import scored_by
@@ -29,7 +29,7 @@ def test_the_other_samplers_keep_theirs(sampler, config):
 
 
 def test_no_sampler_is_left_out():
-    named = [Document.load(name).data["sampler"] for name in bundled_names()]
+    named = [load_document(name).data["sampler"] for name in bundled_names()]
     used = {sampler["name"] if isinstance(sampler, dict) else sampler for sampler in named}
     assert used | set(OTHER_SAMPLERS) == set(SAMPLERS.built_in)
 

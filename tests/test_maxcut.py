@@ -1,5 +1,6 @@
 from itertools import product
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -84,3 +85,12 @@ def test_every_public_file_has_its_stated_size(public):
         nodes, _, _, edges, _ = row["size"].split()
         described = problem_of("maxcut", instance=public / row["file"]).describe()
         assert described == f"{int(nodes):,} nodes, {int(edges):,} edges"
+
+
+@pytest.mark.parametrize("writer", [nx.write_gml, nx.write_graphml])
+@pytest.mark.parametrize(("attributes", "best"), [({"weight": 2.5}, 10), ({"colour": "red"}, 4)])
+def test_graph_files_are_read_with_or_without_weights(writer, attributes, best):
+    graph = nx.Graph()
+    nx.add_cycle(graph, "abcde", **attributes)
+    writer(graph, "graph")
+    assert cerun.solve("maxcut", problem={"instance": "graph"}, seed=1).best_value == best

@@ -4,12 +4,12 @@ from pathlib import Path
 import pytest
 
 from cerun.config.bundled import bundled_names
-from cerun.config.document import Document
 from cerun.registry import PROBLEMS
+from cerun.runner.loading import load_document
 from tests.helpers import ROOT, prepared, read_trace, start, wait_until, without_timings
 
 CONFIG_OF = {
-    Document.load(name).data["problem"]["name"]: name for name in reversed(bundled_names())
+    load_document(name).data["problem"]["name"]: name for name in reversed(bundled_names())
 }
 SEARCH = ["N=40", "restarts=0", "stop.degenerate=null"]
 
@@ -87,6 +87,37 @@ def test_a_changed_file_or_method_is_refused(cli, write):
     outcome = cli("resume", "t.json")
     assert outcome.status == 2 and "bits.txt has changed" in outcome.err
     assert Path("t.json").read_text() == before
+
+
+def test_running_a_trace_again_warns_of_a_changed_file(cli, write):
+    path = write("bits.txt", "0101")
+    cli("solve", "hidden_vector", f"problem.instance={path}", "--out", "t.json")
+    assert cli("solve", "t.json", "--json").json["warnings"] == []
+    write("bits.txt", "0111")
+    assert "bits.txt has changed" in cli("solve", "t.json", "--json").json["warnings"][0]
+    assert cli("solve", "t.json", "problem.instance=bits.txt", "--json").json["warnings"] == []
+
+
+@pytest.mark.parametrize("config", ["knapsack", "function"])
+def test_a_study_goes_on_after_it_was_moved(cli, config):
+    path, short = cli("init", config, "old/input").out.split()[-1], [*SEARCH, "rescoring=60"]
+    whole = cli("solve", path, *short, "seed=1", "stop.max_iterations=4", "--json").json
+    cli("solve", path, *short, "seed=1", "stop.max_iterations=2", "--out", "old/runs/t.json")
+    cli("sweep", path, *short, "stop.max_iterations=2", "--seeds", "1,2", "--out", "old/sweep")
+    next(Path("old/sweep").glob("*seed2.json")).unlink()
+    Path("old").rename("new")
+    resumed = cli("resume", "new/runs/t.json", "stop.max_iterations=4", "--json").json
+    assert without_timings(resumed) == without_timings(whole)
+    assert "1 already done, 0 failed" in cli("resume", "new/sweep").out
+
+
+def test_a_bundled_instance_is_found_in_another_install_but_only_unchanged(cli):
+    cli("solve", "published/knapsack", "--out", "t.json")
+    moved = Path("t.json").read_text().replace(str(ROOT), "/an/earlier/install")
+    Path("t.json").write_text(moved.replace(read_trace("t.json")["instance_sha256"], "0"))
+    assert "there is no file" in cli("solve", "t.json").err
+    Path("t.json").write_text(moved)
+    assert cli("solve", "t.json").status == 0
 
 
 def test_a_full_disk_still_gives_the_answer(cli, monkeypatch):

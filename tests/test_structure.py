@@ -2,8 +2,10 @@
 
 import ast
 
+import networkx as nx
 import pytest
 
+from cerun.registry import PROBLEMS, SAMPLERS
 from tests.helpers import ROOT
 
 # A part may import only from the layers below its own.
@@ -20,26 +22,54 @@ LAYERS = [
     "engine result",
     "options",
     "limits",
-    "errors wording version",
+    "errors rounding wording version",
 ]
 DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}
 
 
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "cerun":
-            yield from node.module.split(".")[1:2] or [alias.name for alias in node.names]
+PACKAGE = ROOT / "cerun"
 
 
-@pytest.mark.parametrize(
-    "part",
-    sorted(
-        path.stem
-        for path in (ROOT / "cerun").iterdir()
-        if path.stem in DEPTHS or path.suffix == ".py" or (path / "__init__.py").exists()
-    ),
-)
-def test_a_part_imports_only_from_below(part):
-    paths = [*(ROOT / "cerun").glob(f"{part}.py"), *(ROOT / "cerun" / part).rglob("*.py")]
-    used = {other for path in paths for other in imported_parts(path)} - {part}
-    assert [other for other in used if DEPTHS[other] <= DEPTHS[part]] == []
+def name_of(path):
+    return ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+
+
+MODULES = {name_of(path): path for path in PACKAGE.rglob("*.py")}
+
+
+def imported_by(module):
+    """Also what is imported inside a function."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            names = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+        else:
+            continue
+        own = {name.removeprefix("cerun.") for name in names if name.startswith("cerun.")}
+        yield from own & MODULES.keys()
+
+
+IMPORTS = nx.DiGraph({module: [*imported_by(module)] for module in MODULES})
+
+
+def test_a_part_imports_only_from_below():
+    parts = {(one.partition(".")[0], other.partition(".")[0]) for one, other in IMPORTS.edges}
+    assert [(a, b) for a, b in parts if a != b and DEPTHS[b] <= DEPTHS[a]] == []
+
+
+@pytest.mark.parametrize("depth", [2, None], ids=["folders", "modules"])
+def test_no_imports_run_in_a_circle(depth):
+    graph = nx.relabel_nodes(IMPORTS, lambda name: ".".join(name.split(".")[:depth]))
+    assert [group for group in nx.strongly_connected_components(graph) if len(group) > 1] == []
+
+
+def test_every_module_is_in_use():
+    plugins = {
+        f"{registry.kind}s.{reference.partition(':')[0]}"
+        for registry in (PROBLEMS, SAMPLERS)
+        for reference in registry.built_in.values()
+    }
+    unused = {module for module, uses in IMPORTS.in_degree if not uses and "__" not in module}
+    assert unused - plugins == {"plugin", "testing"}

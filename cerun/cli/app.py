@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from cerun.cli.exits import reporting_errors
+from cerun.cli.flags import Flags
 from cerun.version import __version__
 
 app = typer.Typer(
@@ -85,14 +86,14 @@ def _add_run_command(command: str, summary: str, *examples: str) -> None:
         workers: WorkerCount = None,
         scheduler: Scheduler = None,
     ) -> None:
-        from cerun.cli.running import Output, prepare, run_and_print
+        from cerun.cli.running import prepare, run_and_print
 
         prepared = prepare(command, config, overrides or [], seed)
         if solution:
             prepared.write_solution_to(solution)
         if not no_trace:
             prepared.record_to(out)
-        raise typer.Exit(run_and_print(prepared, Output(as_json, quiet, workers, scheduler)))
+        raise typer.Exit(run_and_print(prepared, Flags(as_json, quiet, workers, scheduler)))
 
 
 _add_run_command(
@@ -134,7 +135,7 @@ def sweep(
     from cerun.cli.sweeping import plan_sweep, run_sweep
 
     plan = plan_sweep(config, overrides or [], over or [], seeds, out)
-    raise typer.Exit(run_sweep(plan, workers, scheduler, as_json, quiet))
+    raise typer.Exit(run_sweep(plan, Flags(as_json, quiet, workers, scheduler)))
 
 
 @app.command(epilog=_examples("resume run.json", "resume run.json stop.max_iterations=500"))
@@ -150,12 +151,10 @@ def resume(
     scheduler: Scheduler = None,
 ) -> None:
     """Go on with a run that was stopped, or give one that ended a larger budget."""
-    from cerun.cli import stored
-    from cerun.cli.running import Output
+    from cerun.cli import resuming
 
-    raise typer.Exit(
-        stored.resume(path, overrides or [], out, Output(as_json, quiet, workers, scheduler))
-    )
+    flags = Flags(as_json, quiet, workers, scheduler)
+    raise typer.Exit(resuming.resume(path, overrides or [], out, flags))
 
 
 @app.command(epilog=_examples("show run.json", "show results"))
@@ -164,10 +163,10 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Show a stored run, a folder of runs, or a sweep."""
-    from cerun.cli import stored
+    from cerun.cli import showing
 
     for path in paths:
-        stored.show(path, as_json)
+        showing.show(path, as_json)
 
 
 @app.command(epilog=_examples("plot run.json --out run.png", "plot study --out study.pdf"))
@@ -175,9 +174,9 @@ def plot(
     path: Stored, out: Annotated[Path, typer.Option(metavar="FILE", help="A PNG, SVG or PDF file.")]
 ) -> None:
     """Draw a stored run, a folder of runs, or a sweep."""
-    from cerun.cli import stored
+    from cerun.cli import plotting
 
-    stored.plot(path, out)
+    plotting.plot(path, out)
 
 
 @app.command(epilog=_examples("reproduce", "reproduce knapsack ft53 --seeds 1..20"))

@@ -53,7 +53,7 @@ def _loadable(registry: Registry[Any]) -> dict[str, Any]:
         try:
             plugins[name] = registry.load(name)
         except InputError as error:
-            terminal.complain("warning", str(error))
+            terminal.warn(str(error))
     return plugins
 
 

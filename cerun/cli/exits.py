@@ -37,9 +37,9 @@ def reporting_errors() -> Iterator[None]:
 
 
 def _message(error: Exception) -> str:
-    return (
-        "The machine ran out of memory. Lower N." if isinstance(error, MemoryError) else str(error)
-    )
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory. Lower N."
+    return str(error)
 
 
 def leave_closed_pipe() -> Status:

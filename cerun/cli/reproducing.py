@@ -32,17 +32,8 @@ def print_reproductions(wanted: list[str], seeds: str, as_json: bool) -> None:
 
 
 def _row(one: Reproduction) -> list[str]:
-    figures = (
-        [statistics.median(one.values), min(one.values), max(one.values)] if one.values else []
-    )
-    median, low, high = [show_number(figure, 5) for figure in figures] or "---"
+    values = one.values
+    figures = [statistics.median(values), min(values), max(values)] if values else [None] * 3
+    published, median, low, high = (show_number(f, 5) for f in [one.published, *figures])
     reached, seconds = f"{one.reached}/{one.runs}", f"{one.seconds:.2f}"
-    return [
-        one.name,
-        show_number(one.published, 5),
-        median,
-        f"{low} to {high}",
-        reached,
-        seconds,
-        one.verdict,
-    ]
+    return [one.name, published, median, f"{low} to {high}", reached, seconds, one.verdict]

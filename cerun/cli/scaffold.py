@@ -7,9 +7,9 @@ from pathlib import Path
 
 from cerun.cli import terminal
 from cerun.config.bundled import bundled_config
-from cerun.config.document import Document
 from cerun.errors import InputError
 from cerun.runner.experiment import resolve
+from cerun.runner.loading import load_document
 
 _BUNDLED_FILE = re.compile(r"(?:\.\./)+instances/([\w.-]+)")
 
@@ -25,7 +25,7 @@ def copy_config(name: str, folder: Path) -> None:
         _write_new(copies, config)
     except OSError as error:
         raise InputError(f"{error.filename} cannot be written ({error.strerror}).") from None
-    command = resolve(Document.load(source)).command
+    command = resolve(load_document(source)).command
     terminal.say(f"Run it with: cerun {command} {shlex.quote(str(config))}")
 
 

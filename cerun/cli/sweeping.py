@@ -1,19 +1,19 @@
 """`cerun sweep`: what it prints while it runs, and at its end."""
 
 import json
-import sys
 from collections.abc import Sequence
-from contextlib import closing, nullcontext, redirect_stdout
+from contextlib import closing
 from pathlib import Path
 from time import perf_counter
 
 from cerun.cli import terminal
 from cerun.cli.exits import Status
+from cerun.cli.flags import Flags
 from cerun.cli.numbers import show_number
 from cerun.cli.progress import ProgressBar
 from cerun.cli.tables import print_table
 from cerun.errors import RunError
-from cerun.parallel.workers import open_workers
+from cerun.parallel.workers import Workers, open_workers
 from cerun.sweep.grid import parse_grid, parse_seeds
 from cerun.sweep.plan import SUMMARY_FILE, Plan
 from cerun.sweep.running import Outcome, run_missing, stored_outcomes
@@ -27,53 +27,53 @@ def plan_sweep(
     config: str, overrides: Sequence[str], over: Sequence[str], seeds: str, out: Path
 ) -> Plan:
     numbers = parse_seeds(seeds)
-    with redirect_stdout(sys.stderr):
+    with terminal.prints_diverted():
         return Plan.of(config, overrides, parse_grid(over, len(numbers)), numbers, out)
 
 
-def run_sweep(
-    plan: Plan, workers: int | None, scheduler: str | None, as_json: bool, quiet: bool
-) -> Status:
-    total = len(plan.settings) * len(plan.seeds)
-    with (
-        open_workers(workers, scheduler) or nullcontext() as pool,
-        closing(ProgressBar("runs")) as bar,
-    ):
+def run_sweep(plan: Plan, flags: Flags) -> Status:
+    with open_workers(flags.workers, flags.scheduler) as workers:
         plan.claim_folder()
         outcomes = [outcome for outcome in stored_outcomes(plan) if not outcome.error]
-        kept, next_summary = len(outcomes), perf_counter() + SECONDS_BETWEEN_SUMMARIES
+        kept = len(outcomes)
         try:
-            with redirect_stdout(sys.stderr):
-                for outcome in run_missing(plan, outcomes, pool):
-                    outcomes.append(outcome)
-                    if outcome.error:
-                        label = plan.settings[outcome.setting].label
-                        terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
-                    if not quiet:
-                        bar.show(len(outcomes) / total)
-                    if perf_counter() > next_summary:
-                        _save_summary(plan, outcomes)
-                        next_summary = perf_counter() + SECONDS_BETWEEN_SUMMARIES
+            _complete(plan, outcomes, workers, flags.quiet)
         except KeyboardInterrupt:
-            terminal.complain("warning", unfinished(plan, outcomes))
+            terminal.warn(unfinished(plan, outcomes))
             raise
         finally:
             _save_summary(plan, outcomes)
     failed = sum(bool(outcome.error) for outcome in outcomes)
-    if as_json:
+    if flags.as_json:
         for outcome in sorted(outcomes, key=lambda outcome: (outcome.setting, outcome.seed)):
             terminal.say(json.dumps(run_row(plan, outcome)))
     else:
         print_settings(plan, outcomes)
-        counts = f"{counted(total, 'run')}: {kept:,} already done, {failed:,} failed"
+        counts = f"{counted(plan.run_count, 'run')}: {kept:,} already done, {failed:,} failed"
         terminal.say(f"{counts}. A row for each is in {plan.folder / SUMMARY_FILE}")
     if failed:
         return Status.FAILED
     return Status.ANSWER if any(o.result and o.result.found for o in outcomes) else Status.NO_ANSWER
 
 
+def _complete(plan: Plan, outcomes: list[Outcome], workers: Workers | None, quiet: bool) -> None:
+    """Each outcome is added as it comes, so that an interruption loses none."""
+    next_summary = perf_counter() + SECONDS_BETWEEN_SUMMARIES
+    with closing(ProgressBar("runs")) as bar, terminal.prints_diverted():
+        for outcome in run_missing(plan, outcomes, workers):
+            outcomes.append(outcome)
+            if outcome.error:
+                label = plan.settings[outcome.setting].label
+                terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
+            if not quiet:
+                bar.show(len(outcomes) / plan.run_count)
+            if perf_counter() > next_summary:
+                _save_summary(plan, outcomes)
+                next_summary = perf_counter() + SECONDS_BETWEEN_SUMMARIES
+
+
 def unfinished(plan: Plan, outcomes: list[Outcome]) -> str:
-    runs = counted(len(plan.settings) * len(plan.seeds), "run")
+    runs = counted(plan.run_count, "run")
     return f"{len(outcomes):,} of {runs} have ended. `cerun resume {plan.folder}` goes on."
 
 

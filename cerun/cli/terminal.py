@@ -8,6 +8,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, redirect_stdout
 from typing import Any, TextIO
 
 import typer
@@ -39,6 +40,16 @@ def say(line: str = "") -> None:
 def complain(kind: str, message: str) -> None:
     label = styled(f"{kind}:", sys.stderr, fg="red" if kind == "error" else "yellow", bold=True)
     print(label, harmless(" ".join(message.splitlines())), file=sys.stderr, flush=True)
+
+
+def warn(*warnings: str) -> None:
+    for warning in warnings:
+        complain("warning", warning)
+
+
+def prints_diverted() -> AbstractContextManager[object]:
+    """What a user's own code prints must not get into the answer."""
+    return redirect_stdout(sys.stderr)
 
 
 class _Notices(logging.Handler):

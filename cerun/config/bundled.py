@@ -8,7 +8,8 @@ from cerun.wording import nearest
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ and instances/ inside the package; a checkout has them beside it.
-CONFIGS = (_PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent) / "configs"
+DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
+CONFIGS = DATA / "configs"
 
 
 def bundled_names() -> list[str]:

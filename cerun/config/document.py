@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,16 +12,13 @@ from typing import Any
 import numpy as np
 
 from cerun import limits
-from cerun.config.bundled import find_config
 from cerun.config.yaml_reader import Key, parse_yaml
 from cerun.errors import InputError, OptionError
-from cerun.formats.text import TextFile, place, read_text
+from cerun.formats.text import TextFile, place
 from cerun.wording import shortened
 
 # These may be written as a bare name.
 PLUGIN_KEYS = ("problem", "sampler")
-
-ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 @dataclass
@@ -32,26 +28,24 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
     # How each override was written, oldest first.
     overrides: dict[Key, str] = field(default_factory=dict)
+    # For a config that was stored with a run: the SHA-256 that its files had then, by key.
+    digests: Mapping[str, str] = field(default_factory=dict)
 
     @staticmethod
-    def load(source: ConfigSource) -> Document:
-        if isinstance(source, Mapping):
-            return Document(plain_data(source))
-        if not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"A config is a path, a name or a dict, not {shortened(repr(source))}."
-            )
-        file = read_text(find_config(os.fspath(source)))
-        if (stored := _config_of_trace(file)) is not None:
-            return Document(stored, file.path)
+    def of_yaml(file: TextFile) -> Document:
         limits.require_at_most(len(file.text), limits.CONFIG_BYTES, "The config's size in bytes")
         data, lines = parse_yaml(file.text, file.error, file.path.parent)
         if not isinstance(data, dict):
             raise file.error(1, "a config is a mapping of keys such as `problem:` and `N:`.")
         return Document(data, file.path, lines)
 
-    def assign(self, assignment: str) -> None:
-        """Apply `KEY=VALUE`, where the value is YAML."""
+    def assign(self, assignments: Iterable[str]) -> Document:
+        """Apply each `KEY=VALUE`, where the value is YAML."""
+        for assignment in assignments:
+            self._assign(assignment)
+        return self
+
+    def _assign(self, assignment: str) -> None:
         dotted, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"'{assignment}' is not an override. Write KEY=VALUE, as in N=2000.")
@@ -131,13 +125,3 @@ def _slot(holder: Any, part: str, origin: str) -> Any:
     if not part.isdecimal() or int(part) >= len(holder):
         raise InputError(f"{origin}: '{part}' is no place in a list of {len(holder)}, from 0.")
     return int(part)
-
-
-def _config_of_trace(file: TextFile) -> dict[str, Any] | None:
-    if '"format_version"' not in file.text:
-        return None
-    try:
-        config = json.loads(file.text)["config"]
-    except (ValueError, KeyError, TypeError, RecursionError):
-        return None
-    return config if isinstance(config, dict) else None

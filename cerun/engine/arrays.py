@@ -19,3 +19,8 @@ def weighted_mean(samples: Array, weights: Array) -> Array:
 
 def effective_size(weights: Array) -> float:
     return float(weights.sum() ** 2 / np.square(weights).sum())
+
+
+def relative_weights(logs: Array) -> Array:
+    """From their logarithms, scaled so that the largest is 1 and none overflows."""
+    return np.asarray(np.exp(logs - logs.max()))

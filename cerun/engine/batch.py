@@ -37,6 +37,10 @@ class Batch:
     def failed(self) -> Array:
         return np.isinf(self.violations)
 
+    @property
+    def failures(self) -> int:
+        return int(np.count_nonzero(self.failed))
+
     @staticmethod
     def join(batches: Sequence[Batch]) -> Batch:
         if len(batches) == 1:

@@ -52,7 +52,7 @@ class ElitePool:
 
     def add(self, batch: Batch) -> None:
         self.seen += len(batch)
-        self.failures += int(np.count_nonzero(batch.failed))
+        self.failures += batch.failures
         self._batches.append(batch)
         self._cells += batch.samples.size
         if self._cells > self._room:

@@ -16,6 +16,8 @@ from cerun.engine.spaces import RandomInputs, Space
 # An injection of variance adds this share of the starting spread.
 WIDENING = 0.2
 
+Draw = Callable[[int, np.random.Generator], Array]
+
 
 class Sampler(ABC):
     """A family of distributions on a space. It holds no state: parameters are passed in."""
@@ -83,7 +85,7 @@ class Sampler(ABC):
         """For a sampler that draws in coordinates of its own: the points of the space they mean."""
         return samples
 
-    def drawing(self, params: Parameters) -> Callable[[int, np.random.Generator], Array]:
+    def drawing(self, params: Parameters) -> Draw:
         """`sample` for fixed parameters. Override it to build tables once for all blocks."""
         return partial(self.sample, params)
 

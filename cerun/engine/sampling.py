@@ -8,9 +8,12 @@ from typing import Any
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.batch import Batch
 from cerun.engine.dividing import Divider, in_growing_chunks
+from cerun.engine.gate import Gate
+from cerun.engine.problem import Problem
 from cerun.engine.sampler import Sampler
 from cerun.engine.scoring import Scoring
 from cerun.engine.streams import Purpose, Stream
+from cerun.rounding import clamped
 
 # A block stays in the processor's cache. Its size is part of what a seed means.
 BLOCK_CELLS = 2**17
@@ -34,10 +37,17 @@ class Sampling:
     # Scores the rows of one block of a divisible problem, in whatever chunks suit it.
     divide: Divider = in_growing_chunks
 
+    @property
+    def problem(self) -> Problem:
+        return self.scoring.problem
+
+    @property
+    def gate(self) -> Gate:
+        return self.scoring.gate
+
     @cached_property
     def block_rows(self) -> int:
-        fewest, most = BLOCK_ROWS
-        fitting = min(max(BLOCK_CELLS // self.scoring.problem.space.size, fewest), most)
+        fitting = clamped(BLOCK_CELLS // self.problem.space.size, *BLOCK_ROWS)
         return self.scoring.batching.rows or fitting
 
     def batches(

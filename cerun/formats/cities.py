@@ -51,7 +51,7 @@ def read_cities(file: TextFile) -> Cities:
 
 
 def from_points(points: Array, names: list[str] | None = None) -> Cities:
-    limits.require_at_most(len(points), limits.CITIES, "The number of cities")
+    _require_room(len(points))
     return Cities(euclidean(points), points, names)
 
 
@@ -68,7 +68,7 @@ def _from_coordinates(table: Table) -> Cities:
     points = np.column_stack([table.numbers(column) for column in columns if column is not None])
     if not on_globe:
         return from_points(points, names)
-    limits.require_at_most(len(points), limits.CITIES, "The number of cities")
+    _require_room(len(points))
     if (outside := np.abs(points[:, 0]) > 90).any():
         raise table.file.error(table.rows[np.argmax(outside)][0], "a latitude is from -90 to 90.")
     return Cities(great_circle(points), points[:, ::-1], names)
@@ -78,7 +78,7 @@ def _from_pairs(file: TextFile) -> Cities:
     """A row a pair of cities. A pair that is given one way only holds for both."""
     edges = read_edges(file, DISTANCE)
     names = list(edges.nodes)
-    limits.require_at_most(len(names), limits.CITIES, "The number of cities")
+    _require_room(len(names))
     distances = np.full((len(names), len(names)), np.nan)
     np.fill_diagonal(distances, 0)
     tails, heads = edges.ends.T
@@ -90,3 +90,7 @@ def _from_pairs(file: TextFile) -> Cities:
         one, other = (names[city] for city in missing[0])
         raise file.error(None, f"the distance between '{one}' and '{other}' is missing.")
     return Cities(distances, names=names)
+
+
+def _require_room(cities: int) -> None:
+    limits.require_at_most(cities, limits.MATRIX_ROWS, "The number of cities")

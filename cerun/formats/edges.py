@@ -88,7 +88,7 @@ class Edges:
 def read_edges(file: TextFile, columns: Columns) -> Edges:
     required = {**END_COLUMNS, **columns}
     table = read_table(file, required)
-    found = {name: at for name in required if (at := table.find(required[name])) is not None}
+    found = {name: table.column(aliases) for name, aliases in required.items()}
     return Edges(
         table.texts(found["source"]),
         table.texts(found["target"]),

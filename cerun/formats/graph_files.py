@@ -27,11 +27,19 @@ def load_edges(instance: Path | None, inline: Sequence[Any] | None, columns: Col
     return inline_edges(inline, columns)
 
 
+def is_graph_file(file: TextFile) -> bool:
+    return _is_graphml(file) or _GML_GRAPH.search(file.text) is not None
+
+
+def _is_graphml(file: TextFile) -> bool:
+    return file.text.lstrip().startswith("<")
+
+
 def read_edge_file(file: TextFile, columns: Columns) -> Edges:
     """The edges of a GraphML file, a GML file or a table."""
-    is_graphml = file.text.lstrip().startswith("<")
-    if not is_graphml and not _GML_GRAPH.search(file.text):
+    if not is_graph_file(file):
         return read_edges(file, columns)
+    is_graphml = _is_graphml(file)
     try:
         with warnings.catch_warnings(action="ignore"):
             graph, links = _parse_graphml(file.text) if is_graphml else _parse_gml(file.text)

@@ -1,5 +1,6 @@
-"""Weighted graphs: rudy's format (Gset, Biq Mac), a matrix, or a table of edges."""
+"""Weighted graphs: rudy's format (Gset, Biq Mac), a matrix, a table of edges, GraphML or GML."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,12 +9,18 @@ import numpy as np
 from cerun import limits
 from cerun.engine.arrays import Array
 from cerun.formats.edges import END_COLUMNS, Edges, read_edges
+from cerun.formats.graph_files import is_graph_file, read_edge_file
 from cerun.formats.grids import read_grid, square_matrix
 from cerun.formats.numbers import Numbers
 from cerun.formats.tables import find_table
 from cerun.formats.text import TextFile
 
 WEIGHT = {"weight": ("weight", "w", "value", "cost", "capacity")}
+# How GraphML declares such an attribute, and how GML gives one.
+_NAMES = "|".join(WEIGHT["weight"])
+_WEIGHT_WORD = re.compile(
+    rf"""<key[^>]*attr\.name=["']({_NAMES})["']|\bedge\s*\[[^][]*\s({_NAMES})\s""", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +32,8 @@ class Graph:
 
 
 def read_graph(file: TextFile) -> Graph:
+    if is_graph_file(file):
+        return from_edges(read_edge_file(file, WEIGHT if _WEIGHT_WORD.search(file.text) else {}))
     if table := find_table(file, END_COLUMNS):
         # A column of numbers under another name must not pass for a graph without weights.
         ends = {table.find(aliases) for aliases in END_COLUMNS.values()}

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.formats.tables import Row, Table, looks_numeric, split_rows, without_totals
+from cerun.formats.rows import Row, looks_numeric, split_rows, without_totals
+from cerun.formats.tables import Table
 from cerun.formats.text import TextFile
 
 # A comma comes late, since it may be a decimal sign.

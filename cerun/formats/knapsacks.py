@@ -1,37 +1,21 @@
-"""Knapsack instances: the two layouts of OR-Library, and a table of items."""
+"""Knapsack files in the two layouts of OR-Library. A table of items is passed on."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cerun import limits
-from cerun.engine.arrays import Array
 from cerun.errors import InputError
+from cerun.formats.items import Items, has_item_header, read_item_table
 from cerun.formats.numbers import Numbers, is_number
-from cerun.formats.tables import folded, read_table
 from cerun.formats.text import TextFile, bare_suffix
 from cerun.wording import shortened
 
-PROFIT_COLUMNS = ("profit", "profits", "value", "values")
-NAME_COLUMNS = ("name", "item", "id", "label")
-CAPACITY_ROWS = ("capacity", "capacities")
 _PROBLEM_LINE = re.compile(r"problem\s+(\S+?)(?:\.dat)?", re.IGNORECASE)
 _COMMENT = re.compile(r"//|#")
 
 Lines = list[tuple[int, str]]
-
-
-@dataclass(frozen=True, eq=False)
-class Items:
-    profits: Array
-    # One row a constraint.
-    weights: Array
-    capacities: Array | None
-    item_names: list[str] | None = None
-    constraint_names: list[str] | None = None
-    # The problem's name within a bundle.
-    title: str | None = None
 
 
 def read_knapsacks(file: TextFile) -> list[Items]:
@@ -48,18 +32,9 @@ def read_knapsacks(file: TextFile) -> list[Items]:
             replace(_read_single(_numbers(file, lines[start + 1 : end])), title=title)
             for (start, title), end in zip(titles, ends, strict=True)
         ]
-    if bare_suffix(file.path) in {".csv", ".tsv"} or _has_item_header(lines):
-        return [_read_item_table(file)]
+    if bare_suffix(file.path) in {".csv", ".tsv"} or has_item_header(file):
+        return [read_item_table(file)]
     return _read_untitled(_numbers(file, lines))
-
-
-def _has_item_header(lines: Lines) -> bool:
-    rows = (re.split(r"[,;\t|]", line) for _, line in lines[:10])
-    return any(
-        len(cells) > 1 and folded(cell.strip('" ')) in PROFIT_COLUMNS
-        for cells in rows
-        for cell in cells
-    )
 
 
 def _numbers(file: TextFile, lines: Lines) -> Numbers:
@@ -130,37 +105,3 @@ def _read_sequence(numbers: Numbers, start: int, count: int) -> list[Items]:
         problems.append(Items(profits, weights.reshape(rows, size), capacities))
         start += needed
     return problems
-
-
-def _read_item_table(file: TextFile) -> Items:
-    """A row an item; every column of numbers but the profits is a constraint."""
-    table = read_table(file, {"profit": PROFIT_COLUMNS})
-    profit, name = table.find(PROFIT_COLUMNS), table.find(NAME_COLUMNS)
-    assert profit is not None
-    if name is None:
-        name = next(filter(table.is_prose, range(len(table.header))), None)
-    columns = [
-        column
-        for column, title in enumerate(table.header)
-        if column != profit and folded(title) not in ("", *NAME_COLUMNS)
-        if not table.is_prose(column)
-    ]
-    if not columns:
-        raise file.error(None, "the table has no column of weights beside the profits.")
-    limit_rows = [
-        row for row in table.rows if name is not None and folded(row[1][name]) in CAPACITY_ROWS
-    ]
-    if len(limit_rows) > 1:
-        raise file.error(limit_rows[1][0], "this is a second row of capacities.")
-    items = replace(table, rows=[row for row in table.rows if row not in limit_rows])
-    if not items.rows:
-        raise file.error(None, "the table has no items.")
-    return Items(
-        profits=items.numbers(profit),
-        weights=np.array([items.numbers(column) for column in columns]),
-        capacities=np.array([table.number(limit_rows[0], c) for c in columns])
-        if limit_rows
-        else None,
-        item_names=None if name is None else items.texts(name),
-        constraint_names=[table.header[column] for column in columns],
-    )

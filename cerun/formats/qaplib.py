@@ -8,7 +8,7 @@ from cerun.formats.text import TextFile
 
 def read_qaplib(file: TextFile) -> tuple[Array, Array]:
     numbers = Numbers(file, [(number, line) for number, line in file.lines() if line[0] != "#"])
-    size = numbers.count_at(0, "facilities", limits.CITIES)
+    size = numbers.count_at(0, "facilities", limits.MATRIX_ROWS)
     # Some copies state the optimum beside the size. It is passed over.
     start = 2 if numbers.line_lengths[0] == 2 else 1
     if len(numbers) - start != 2 * size**2:

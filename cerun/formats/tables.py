@@ -1,7 +1,5 @@
 """Tables as spreadsheets save them: any usual separator, decimal commas, a title on top."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,6 +11,7 @@ import numpy as np
 from cerun import limits
 from cerun.engine.arrays import Array
 from cerun.formats.numbers import is_number
+from cerun.formats.rows import Row, split_rows, without_totals
 from cerun.formats.text import TextFile
 from cerun.wording import listing, shortened
 
@@ -22,9 +21,6 @@ TITLE_ROWS = 30
 INFINITY = ("inf", "+inf", ".inf", "infinity", "∞")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum):?", re.IGNORECASE)
-
-Row = tuple[int, list[str]]
 
 
 def folded(name: str) -> str:
@@ -44,6 +40,12 @@ class Table:
         columns = [folded(name) for name in self.header]
         return next((columns.index(name) for name in names if name in columns), None)
 
+    def column(self, names: Sequence[str]) -> int:
+        """`find`, for a column that the table was required to have."""
+        found = self.find(names)
+        assert found is not None
+        return found
+
     def texts(self, column: int) -> list[str]:
         for line, cells in self.rows:
             if not cells[column]:
@@ -55,14 +57,11 @@ class Table:
         return not any(re.match(r"\W{0,2}\d", cells[column]) for _, cells in self.rows)
 
     def numbers(self, column: int, infinite: bool = False) -> Array:
-        return np.array(
-            [
-                math.inf
-                if infinite and row[1][column].lower() in INFINITY
-                else self.number(row, column)
-                for row in self.rows
-            ]
-        )
+        def value(row: Row) -> float:
+            is_infinite = infinite and row[1][column].lower() in INFINITY
+            return math.inf if is_infinite else self.number(row, column)
+
+        return np.array([value(row) for row in self.rows])
 
     def number(self, row: Row, column: int) -> float:
         line, cells = row
@@ -95,10 +94,6 @@ class Table:
         return commas | {"." for cell in cells if "." in cell and is_number(cell)}
 
 
-def looks_numeric(cell: str) -> bool:
-    return is_number(cell.replace(",", ".", 1))
-
-
 def find_table(file: TextFile, required: Mapping[str, Sequence[str]]) -> Table | None:
     """The table whose header has each required column under one of its names."""
     for separator, position, found in _header_matches(file, required):
@@ -129,23 +124,6 @@ def read_table(file: TextFile, required: Mapping[str, Sequence[str]]) -> Table:
     )
 
 
-def split_rows(file: TextFile, separator: str, most: int | None = None) -> list[Row]:
-    reader = csv.reader(io.StringIO(file.text), delimiter=separator, skipinitialspace=True)
-    rows: list[Row] = []
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
-            if any(cells) and not is_comment:
-                rows.append((reader.line_num, cells))
-            if len(rows) == most:
-                break
-    except csv.Error as error:
-        if most is None:
-            raise file.error(reader.line_num, f"the row cannot be read ({error}).") from None
-    return rows
-
-
 def _table_from(file: TextFile, separator: str, rows: list[Row]) -> Table:
     (header_line, header), *body = rows
     names = [folded(name) for name in header if name]
@@ -161,26 +139,3 @@ def _table_from(file: TextFile, separator: str, rows: list[Row]) -> Table:
             raise file.error(line, f"expected {width} cells, found {len(cells)}.{hint}")
     padded = [(line, (cells + [""] * width)[:width]) for line, cells in body]
     return Table(file, separator, header[:width], without_totals(padded))
-
-
-def without_totals(rows: list[Row]) -> list[Row]:
-    kept: list[Row] = []
-    for row in rows:
-        if not _is_total(row[1], kept):
-            kept.append(row)
-    return kept
-
-
-def _is_total(cells: list[str], above: list[Row]) -> bool:
-    """Whether a row is a spreadsheet's sum: it says so, and one of its cells adds up."""
-
-    def value(cell: str) -> float:
-        return float(cell.replace(",", ".")) if looks_numeric(cell) else 0.0
-
-    return any(map(_TOTAL.fullmatch, cells)) and any(
-        value(cell)
-        and math.isclose(
-            value(cell), sum(value("".join(row[column : column + 1])) for _, row in above)
-        )
-        for column, cell in enumerate(cells)
-    )

@@ -13,7 +13,8 @@ def read_taillard(file: TextFile) -> list[Array]:
     while lines:
         header = Numbers(file, lines[:1])
         jobs, machines = (
-            header.count_at(at, what, limits.CITIES) for at, what in enumerate(("jobs", "machines"))
+            header.count_at(at, what, limits.MATRIX_ROWS)
+            for at, what in enumerate(("jobs", "machines"))
         )
         taken = found = 0
         while found < jobs * machines and (taken := taken + 1) < len(lines):

@@ -92,7 +92,7 @@ def read_tsplib_distances(file: TextFile) -> tuple[Array, Array | None]:
         raise file.error(
             parsed.sections["FIXED_EDGES_SECTION"][0][0], "fixed edges are not supported."
         )
-    size = parsed.dimension(limits.CITIES)
+    size = parsed.dimension(limits.MATRIX_ROWS)
     rule = parsed.word("EDGE_WEIGHT_TYPE", ("EXPLICIT", *TSPLIB_RULES))
     if rule == "EXPLICIT":
         drawn = "DISPLAY_DATA_SECTION" in parsed.sections
@@ -107,7 +107,7 @@ def read_tsplib_graph(file: TextFile) -> tuple[int, Array]:
     """The number of nodes of an HCP file, and the ends of its edges, counted from 0."""
     parsed = parse_tsplib(file)
     parsed.word("TYPE", ("HCP",), default="HCP")
-    size = parsed.dimension(limits.CITIES)
+    size = parsed.dimension(limits.MATRIX_ROWS)
     layout = parsed.word("EDGE_DATA_FORMAT", ("EDGE_LIST", "ADJ_LIST"), default="EDGE_LIST")
     numbers = parsed.numbers("EDGE_DATA_SECTION")
     values = numbers.values

@@ -173,10 +173,9 @@ class Parser:
 
 def _refuse_repetition(node: ast.BinOp) -> None:
     for side, other in (node.left, node.right), (node.right, node.left):
-        is_plain = (
-            not any(isinstance(part, ast.Name | ast.List) for part in ast.walk(other))
-            if isinstance(side, ast.List)
-            else False
-        )
-        if is_plain and isinstance(node.op, ast.Mult):
+        if isinstance(node.op, ast.Mult) and isinstance(side, ast.List) and _is_literal(other):
             raise FormulaError("a list cannot be repeated with *. Write its entries out.")
+
+
+def _is_literal(node: ast.expr) -> bool:
+    return not any(isinstance(part, ast.Name | ast.List) for part in ast.walk(node))

@@ -9,6 +9,9 @@ from cerun.engine.arrays import Array
 from cerun.kernels.compiler import leaf
 from cerun.kernels.random import uniform
 
+# Options that are told apart by how many ways into them are left count up to this many.
+MOST_WAYS = 63
+
 
 class Chooser(NamedTuple):
     table: Array

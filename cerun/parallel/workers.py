@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 from cerun.errors import InputError, RunError
@@ -18,19 +18,25 @@ _THREAD_LIMITS = ("CERUN_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "M
 
 
 class Workers(Executor):
-    count: int
     # Whether they see this machine's files.
     are_local: bool
 
+    @property
+    def count(self) -> int:
+        raise NotImplementedError
 
-def open_workers(count: int | None, scheduler: str | None) -> Workers | None:
+
+def open_workers(
+    count: int | None, scheduler: str | None
+) -> AbstractContextManager[Workers | None]:
+    """None stands for this process alone."""
     if count is not None and (type(count) is not int or not 1 <= count <= 1024):
         raise InputError(f"workers must be a whole number from 1 to 1,024, not {count!r}.")
     if scheduler and count:
         raise InputError("Give workers or a scheduler, not both: a scheduler has its own workers.")
     if scheduler:
         return DaskWorkers(scheduler)
-    return LocalWorkers(count) if count and count > 1 else None
+    return LocalWorkers(count) if count and count > 1 else nullcontext()
 
 
 class LocalWorkers(Workers):
@@ -39,10 +45,14 @@ class LocalWorkers(Workers):
     are_local = True
 
     def __init__(self, count: int) -> None:
-        self.count = count
+        self._count = count
         self._lock = threading.Lock()
         self._pool: Any = None
         self._is_closed = False
+
+    @property
+    def count(self) -> int:
+        return self._count
 
     def submit(self, work: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         outcome: Future[Any] = Future()
@@ -120,7 +130,7 @@ class DaskWorkers(Workers):
         self._executor = self._client.get_executor(pure=False)
 
     @property
-    def count(self) -> int:  # type: ignore[override]
+    def count(self) -> int:
         """Read afresh, since a cluster may grow while it is used."""
         return max(1, int(sum(self._client.nthreads().values())))
 

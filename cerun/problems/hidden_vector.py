@@ -11,8 +11,10 @@ from cerun import limits
 from cerun.engine.arrays import Array
 from cerun.engine.problem import Answer, Batching, Problem
 from cerun.engine.spaces import Binary
-from cerun.formats.text import TextFile, read_text
+from cerun.formats.bits import read_bits
+from cerun.formats.text import read_text
 from cerun.options import File, Natural, count_up_to
+from cerun.rounding import clamped
 from cerun.wording import counted
 
 
@@ -35,7 +37,7 @@ class HiddenVector(Problem):
 
     def __init__(self, options: Options) -> None:
         if options.instance is not None:
-            secret = _read_digits(read_text(options.instance))
+            secret = read_bits(read_text(options.instance))
         elif options.secret is not None:
             secret = np.array(options.secret)
         else:
@@ -51,23 +53,10 @@ class HiddenVector(Problem):
         return Batching(narrow=True)
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
-        return {"N": min(max(5 * self.space.size, 200), 5000), "rho": 0.1, "alpha": 0.7}
+        return {"N": clamped(5 * self.space.size, 200, 5000), "rho": 0.1, "alpha": 0.7}
 
     def describe(self) -> str:
         return counted(self.space.size, "place")
 
     def answer(self, candidate: Array, value: float) -> Answer:
         return Answer(value, candidate.tolist(), {"mismatches": self.space.size - value})
-
-
-def _read_digits(file: TextFile) -> Array:
-    digits = []
-    for number, line in file.lines():
-        for sign in line.partition("#")[0]:
-            if sign in "01":
-                digits.append(int(sign))
-            elif sign not in " \t,;":
-                raise file.error(number, f"expected only 0 and 1, found '{sign}'.")
-    if not digits:
-        raise file.error(None, "the file holds no digits.")
-    return np.array(digits)

@@ -9,9 +9,8 @@ import numpy as np
 from cerun.engine.estimation.pareto import k_hat
 from cerun.engine.estimation.tally import Tally
 from cerun.result import Z_95
+from cerun.rounding import to_digits
 
-HEAVY_TAIL = 0.7
-FEWEST_EFFECTIVE_DRAWS = 50
 # With no miss in n draws, the chance of one is below this over n, at 95%.
 RULE_OF_THREE = 3
 MOST_DRIVERS, LEAST_DRIVER_SHARE = 10, 0.005
@@ -53,7 +52,7 @@ def sample_details(tally: Tally, is_probability: bool, names: Sequence[str]) -> 
     details["log10_ci95"] = [_log10(tally, tally.mean + step) for step in (-margin, margin)]
     chance = tally.unscaled(tally.mean)
     if is_probability and 1e-290 < chance < 1 and tally.relative_error > 1e-9:
-        details["crude_draws"] = float(f"{(1 - chance) / chance / tally.relative_error**2:.3g}")
+        details["crude_draws"] = to_digits((1 - chance) / chance / tally.relative_error**2, 3)
     if is_probability and names and tally.moments is not None:
         details["drivers"] = _drivers(tally, names)
     return details
@@ -77,12 +76,3 @@ def _drivers(tally: Tally, names: Sequence[str]) -> dict[str, float]:
     return {
         names[i]: round(float(shares[i]), 3) for i in leading if shares[i] >= LEAST_DRIVER_SHARE
     }
-
-
-def doubts(ess: float, tail: float | None, advice: str) -> list[str]:
-    signs = []
-    if ess < FEWEST_EFFECTIVE_DRAWS:
-        signs.append(f"it rests on about {ess:.0f} effective draws")
-    if tail is not None and tail > HEAVY_TAIL:
-        signs.append(f"the weights are heavy-tailed (k-hat {tail:.2f}, above {HEAVY_TAIL})")
-    return [f"The interval cannot be trusted: {' and '.join(signs)}. {advice}"] if signs else []

@@ -2,22 +2,22 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cerun.config.document import Document
-from cerun.config.settings import SETTINGS, CountSettings, Event, SearchSettings, Settings
-from cerun.config.validation import choose_alternative, validate
+from cerun.config.settings import SETTINGS, CountSettings, SearchSettings
 from cerun.engine.problem import Problem
 from cerun.engine.sampler import Sampler
 from cerun.engine.spaces import Space
+from cerun.errors import InputError
+from cerun.formats.text import shown
 from cerun.registry import PROBLEMS, SAMPLERS
+from cerun.runner.defaults import settings_for
 from cerun.runner.plugins import Choice, as_section, build_sampler, choose, fits, fitting_samplers
+from cerun.traces.storage import sha256
 from cerun.wording import listing, nearest
-
-DEFAULT_RHO = 0.1
-DEFAULT_RESCORING = 3000
-ADAPTIVE_STOP = {"best_stall": 5, "unreliable": 3}
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,25 @@ class Experiment:
     @property
     def name(self) -> str:
         path = self.document.path
-        return (
-            path.name.partition(".")[0] if path else self.config["problem"]["name"].split(":")[-1]
-        )
+        plugin: str = self.config["problem"]["name"]
+        return path.name.partition(".")[0] if path else plugin.rpartition(":")[2]
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        return {key: sha256(path) for key, path in self.files.items()}
+
+    def changed_files(self) -> list[Path]:
+        """Those that a stored config read with another content, and that no override replaced."""
+        return [
+            self.files[key]
+            for key, digest in self.document.digests.items()
+            if self.digests.get(key, digest) != digest
+            and not self.document.override_of(tuple(key.split(".")))
+        ]
+
+    def require_unchanged_files(self) -> None:
+        for path in self.changed_files():
+            raise InputError(f"{shown(path)} has changed since this began, so it cannot go on.")
 
 
 def resolve(document: Document, command: str | None = None) -> Experiment:
@@ -59,7 +75,7 @@ def resolve(document: Document, command: str | None = None) -> Experiment:
     command = _checked_command(command, problem, problem_choice.name, document)
     with document.blaming("problem"):
         problem = problem.for_command(command)
-    settings = _settings(command, problem, document)
+    settings = settings_for(command, problem, document)
     sampler_choice = _sampler(settings.sampler, problem.space, command, document)
     seed = int.from_bytes(os.urandom(4)) if settings.seed is None else settings.seed
     config = settings.model_dump(mode="json", exclude={"problem", "sampler"}, exclude_none=True)
@@ -108,43 +124,6 @@ def _checked_command(command: str | None, problem: Problem, name: str, document:
         message = f"`cerun {command}` does not apply to this {name} problem. Use {others}."
         raise document.error(("problem", "name"), message)
     return command
-
-
-def _settings(command: str, problem: Problem, document: Document) -> SearchSettings | CountSettings:
-    """The config's own keys, over the problem's recommendations, over the general defaults."""
-    model = SETTINGS[command]
-    given = choose_alternative(Settings, document.data, document)
-    if isinstance(given.get("event"), dict):
-        given["event"] = choose_alternative(Event, given["event"], document, "event")
-    given = {k: v for k, v in given.items() if v is not None or k not in model.model_fields}
-    advised = problem.recommended(_wants_local_search(given))
-    if given.get("method", "auto") != "auto":
-        advised.pop("sampler", None)  # a textbook method gets the space's plainest sampler
-    sampler = as_section(given.get("sampler"), "sampler", document)
-    advised_sampler = as_section(advised.get("sampler"), "sampler", document)
-    same = sampler.get("name") in (None, advised_sampler.get("name"))
-    if not same and isinstance(sampler["name"], str) and sampler["name"] in SAMPLERS.built_in:
-        own = (
-            SAMPLERS.load(sampler["name"]).recommended(problem.space) if command == "solve" else {}
-        )
-        advised = advised | own | {"stop": advised.get("stop", {}) | own.get("stop", {})}
-    if "rho" in given or "elite" in given:
-        advised = {key: value for key, value in advised.items() if key not in ("rho", "elite")}
-    if problem.noisy and command == "solve":
-        advised = {"rescoring": DEFAULT_RESCORING} | advised
-    data = {"stop": {}} | advised | given | {"problem": {}}
-    if "elite" not in data:
-        data.setdefault("rho", DEFAULT_RHO)
-    if isinstance(data["stop"], dict):
-        adaptive = ADAPTIVE_STOP if "N_max" in data and command == "solve" else {}
-        data["stop"] = advised.get("stop", {}) | adaptive | data["stop"]
-    data["sampler"] = advised_sampler | sampler if same else sampler
-    return validate(model, data, document)
-
-
-def _wants_local_search(given: dict[str, Any]) -> bool:
-    # The words that Pydantic will read as true, once the recommendations are in.
-    return str(given.get("local_search")).lower() in {"true", "yes", "on", "y", "t", "1"}
 
 
 def _sampler(

@@ -11,6 +11,7 @@ from typing import Any
 
 from cerun.config.document import Document, plain_data
 from cerun.runner.experiment import Experiment, resolve
+from cerun.runner.relocation import relocated
 
 KEPT_UNPACKED = 4
 _unpacked: dict[str, Experiment] = {}
@@ -23,13 +24,13 @@ class Parcel:
     config: dict[str, Any]
     callables: dict[str, Any] = field(default_factory=dict)
     # Each file's bytes and mode, by its path on the sender's machine.
-    files: dict[str, tuple[bytes, int]] = field(default_factory=dict)
+    files: dict[Path, tuple[bytes, int]] = field(default_factory=dict)
     name: str = field(default_factory=lambda: os.urandom(12).hex())
 
     @staticmethod
     def of(experiment: Experiment, with_files: bool) -> "Parcel":
         paths = experiment.files.values() if with_files else ()
-        files = {str(path): (path.read_bytes(), path.stat().st_mode) for path in paths}
+        files = {path: (path.read_bytes(), path.stat().st_mode) for path in paths}
         return Parcel(experiment.command, experiment.config, experiment.callables, files)
 
     def unpack(self) -> Experiment:
@@ -39,15 +40,13 @@ class Parcel:
                     del _unpacked[next(iter(_unpacked))]
                 config = plain_data(self.config) if self._files_are_here() else self._relocated()
                 config["problem"] |= self.callables
-                _unpacked[self.name] = replace(
-                    resolve(Document(config), self.command), config=self.config
-                )
+                experiment = resolve(Document(config), self.command)
+                _unpacked[self.name] = replace(experiment, config=self.config)
             return _unpacked[self.name]
 
     def _files_are_here(self) -> bool:
         return all(
-            os.path.isfile(p) and Path(p).read_bytes() == data
-            for p, (data, _) in self.files.items()
+            os.path.isfile(p) and p.read_bytes() == data for p, (data, _) in self.files.items()
         )
 
     def _relocated(self) -> dict[str, Any]:
@@ -55,20 +54,17 @@ class Parcel:
         root = Path(tempfile.mkdtemp(prefix="cerun-"))
         atexit.register(shutil.rmtree, root, ignore_errors=True)
 
-        def mirrored(path: str) -> Path:
-            return root / Path(path).relative_to(Path(path).anchor)
+        def mirrored(path: Path) -> Path:
+            return root / path.relative_to(path.anchor)
 
         for path, (data, mode) in self.files.items():
             mirrored(path).parent.mkdir(parents=True, exist_ok=True)
             mirrored(path).write_bytes(data)
             mirrored(path).chmod(mode)
-        config: dict[str, Any] = plain_data(self.config)
-        for section in config["problem"], config["sampler"]:
-            for key, value in section.items():
-                if key == "directory":
-                    mirrored(value).mkdir(parents=True, exist_ok=True)
-                if key == "directory" or (
-                    isinstance(value, str) and value.startswith(tuple(self.files))
-                ):
-                    section[key] = str(mirrored(value))
-        return config
+
+        def move(key: str, path: Path) -> Path:
+            if key == "problem.directory":
+                mirrored(path).mkdir(parents=True, exist_ok=True)
+            return mirrored(path) if mirrored(path).exists() else path
+
+        return relocated(self.config, move)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
@@ -24,32 +24,39 @@ from cerun.runner.parcel import Parcel
 CHUNK_SECONDS = 0.1
 
 
-def on_workers(sampling: Sampling, experiment: Experiment, workers: Workers) -> Sampling:
+@contextmanager
+def on_workers(sampling: Sampling, experiment: Experiment, workers: Workers) -> Iterator[Sampling]:
     scoring = sampling.scoring
     if scoring.batching.threads and workers.are_local:
-        return sampling  # its kernels already use every core
-    job = _Job(Parcel.of(experiment, not workers.are_local), scoring.gate, scoring.local_search)
+        yield sampling  # its kernels already use every core
+        return
+    job = _Job(Parcel.of(experiment, with_files=not workers.are_local), scoring.gate)
     if scoring.batching.divisible:
-        return replace(sampling, divide=_Divider(job, workers))
-    remote = _RemoteScoring(
-        scoring.problem, scoring.gate, scoring.candidates, scoring.local_search, job, workers
-    )
-    waiting = partial(map_in_order, ThreadPoolExecutor(2 * workers.count), 2 * workers.count)
-    return replace(sampling, scoring=remote, map_blocks=waiting)
+        yield replace(sampling, divide=_Divider(job, workers))
+        return
+    parts = scoring.problem, scoring.gate, scoring.candidates, scoring.local_search
+    remote, ahead = _RemoteScoring(*parts, job=job, workers=workers), 2 * workers.count
+    # Each thread draws a block here, and waits for its scores.
+    threads = ThreadPoolExecutor(ahead)
+    try:
+        yield replace(sampling, scoring=remote, map_blocks=partial(map_in_order, threads, ahead))
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
 
 
 @dataclass(frozen=True)
 class _Job:
+    """What a worker does."""
+
     parcel: Parcel
     gate: Gate
-    local_search: bool
 
-    def _scoring(self, local_search: bool) -> Scoring:
+    def _scoring(self, local_search: bool = False) -> Scoring:
         experiment = self.parcel.unpack()
         return Scoring(experiment.problem, self.gate, experiment.sampler.candidates, local_search)
 
     def score_rows(self, chunk: tuple[Array, Array]) -> tuple[Batch, float]:
-        scoring, started = self._scoring(self.local_search), perf_counter()
+        scoring, started = self._scoring(), perf_counter()
         return scoring.score_rows(chunk[0].copy(), chunk[1]), perf_counter() - started
 
     def score_block(self, samples: Array, rng: np.random.Generator, local_search: bool) -> Batch:
@@ -72,20 +79,16 @@ class _Divider:
                 yield samples[done : done + rows], seeds[done : done + rows]
                 done += rows
 
-        for batch, seconds in map_in_order(
-            self._workers, 4 * count, self._job.score_rows, chunks()
-        ):
+        scored = map_in_order(self._workers, 4 * count, self._job.score_rows, chunks())
+        for batch, seconds in scored:
             self._seconds_a_row = max(seconds, 1e-9) / len(batch)
             yield batch
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _RemoteScoring(Scoring):
-    job: Any = None
-    workers: Any = None
+    job: _Job
+    workers: Workers
 
     def score_block(self, samples: Array, rng: np.random.Generator) -> Batch:
-        batch: Batch = self.workers.submit(
-            self.job.score_block, samples, rng, self.local_search
-        ).result()
-        return batch
+        return self.workers.submit(self.job.score_block, samples, rng, self.local_search).result()

@@ -3,21 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 from cerun.config.settings import SearchSettings
 from cerun.engine.codec import decode
 from cerun.engine.progress import Step
 from cerun.errors import InputError
+from cerun.parallel.workers import Workers
 from cerun.result import Result, SolveResult
 from cerun.runner.experiment import Experiment
-from cerun.runner.task import Task
+from cerun.runner.task import Loop, Task
 from cerun.traces.recorder import TraceRecorder
 from cerun.traces.storage import claim_trace_path, replace_atomically, require_writable
 from cerun.traces.trace import Trace
-
-if TYPE_CHECKING:
-    from cerun.parallel.workers import Workers
 
 
 class Listener(Protocol):
@@ -57,28 +55,29 @@ class Run:
         self._solution_path = path.absolute()
         self._files_in_use.append(path)
 
-    def record_to(self, out: str | Path) -> None:
-        """Keep a trace in the file `out` or, if that is a folder, in a new file there."""
+    def record_to(self, out: str | Path, known_as: Path | None = None) -> None:
+        """Keep a trace in the file `out` or, if that is a folder, in a new file there.
+
+        A trace that is to be moved names `known_as` as its place.
+        """
         experiment = self.experiment
         if path := claim_trace_path(out, experiment.name, self._files_in_use):
-            head = {
-                "command": experiment.command,
-                "config": experiment.config,
-                "about": experiment.about,
-            }
+            head = {key: getattr(experiment, key) for key in ("command", "config", "about")}
             self._recorder = TraceRecorder(
-                path, head, experiment.files, self._state, self._earlier_rows
+                path, known_as or path, head, experiment.digests, self._state, self._earlier_rows
             )
 
-    def execute(
-        self, listeners: Sequence[Listener] = (), workers: "Workers | None" = None
-    ) -> Result:
-        loop, state = self.task.loop, self._state
-        if workers:
-            from cerun.runner.remote import on_workers
+    def execute(self, listeners: Sequence[Listener] = (), workers: Workers | None = None) -> Result:
+        if workers is None:
+            return self._drive(self.task.loop, listeners)
+        from cerun.runner.remote import on_workers
 
-            loop = replace(loop, sampling=on_workers(loop.sampling, self.experiment, workers))  # type: ignore[type-var]
-        everyone = [*filter(None, [self._recorder]), *listeners]
+        loop: Any = self.task.loop
+        with on_workers(loop.sampling, self.experiment, workers) as sampling:
+            return self._drive(replace(loop, sampling=sampling), listeners)
+
+    def _drive(self, loop: Loop, listeners: Sequence[Listener]) -> Result:
+        state, everyone = self._state, [*filter(None, [self._recorder]), *listeners]
         try:
             if self._recorder:
                 self._recorder.open()
@@ -98,9 +97,8 @@ class Run:
 
     def _finish(self, state: Any, stop_reason: str, *causes: str) -> Result:
         result = self.task.result(state, stop_reason)
-        result = replace(
-            result, warnings=[*result.warnings, *self._write_solution(result), *causes]
-        )
+        warnings = [*result.warnings, *self._write_solution(result), *causes]
+        result = replace(result, warnings=warnings)
         self.result = self._recorder.close(result) if self._recorder else result
         return self.result
 

@@ -6,6 +6,7 @@ from cerun.engine.arrays import Array, Parameters
 from cerun.engine.sampler import Sampler
 from cerun.engine.spaces import Allocations
 from cerun.samplers.categorical import frequencies, row_spread
+from cerun.samplers.sharing_out import shared_out
 
 
 class Allocation(Sampler):
@@ -20,21 +21,13 @@ class Allocation(Sampler):
         return {"p": np.full((self._size, self._total + 1), 1 / (self._total + 1))}
 
     def sample(self, params: Parameters, n: int, rng: np.random.Generator) -> Array:
-        samples, rows, left = (
-            np.zeros((n, self._size), np.int64),
-            np.arange(n),
-            np.full(n, self._total),
-        )
         bounds = np.cumsum(params["p"], axis=1)
-        *drawn, last = rng.random((self._size, n)).argsort(axis=0)
-        for entries in drawn:
+
+        def draw(entries: Array, left: Array) -> Array:
             reached = rng.random(n) * bounds[entries, left]
-            samples[rows, entries] = np.minimum(
-                (bounds[entries] <= reached[:, None]).sum(axis=1), left
-            )
-            left = left - samples[rows, entries]
-        samples[rows, last] = left
-        return samples
+            return np.asarray(np.minimum((bounds[entries] <= reached[:, None]).sum(axis=1), left))
+
+        return shared_out(np.full(n, self._total), self._size, draw, rng)
 
     def fit(
         self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator

@@ -54,11 +54,8 @@ def rates_for(size: int, ranked: int, elite: int, diagonal: bool) -> Rates:
     if len(bad):
         bad_effective = float(bad.sum() ** 2 / (bad @ bad))
         safe = (1 - rank_one - rank_many) / (size * rank_many)
-        bad = (
-            bad
-            / -bad.sum()
-            * min(1 + rank_one / rank_many, 1 + 2 * bad_effective / (effective + 2), safe)
-        )
+        most = min(1 + rank_one / rank_many, 1 + 2 * bad_effective / (effective + 2), safe)
+        bad = bad / -bad.sum() * most
     scale_path = (effective + 2) / (size + effective + 5)
     return Rates(
         np.concatenate([good, bad]),
@@ -81,9 +78,9 @@ class FullNormal(Sampler):
     uses_whole_sample = True
 
     def __init__(self, space: Reals, options: Options) -> None:
-        if space.size > limits.CITIES and not options.diagonal:
+        if space.size > limits.MATRIX_ROWS and not options.diagonal:
             raise OptionError(
-                "diagonal", f"above the limit of {limits.CITIES:,} reals, it must be true."
+                "diagonal", f"above the limit of {limits.MATRIX_ROWS:,} reals, it must be true."
             )
         self._space, self._diagonal = space, options.diagonal
         self._margin = np.minimum(BOUND_MARGIN * space.std, (space.high - space.low) / 20)

@@ -6,17 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from cerun.engine.arrays import Array, Parameters, weighted_mean
+from cerun.engine.arrays import Array, Parameters
 from cerun.engine.sampler import WIDENING, Sampler
 from cerun.engine.spaces import Reals, Space
+from cerun.samplers.moments import MomentSampler
 
 
-def moments(samples: Array, weights: Array) -> dict[str, Array]:
-    mean = weighted_mean(samples, weights)
-    return {"mean": mean, "std": np.sqrt(weighted_mean(np.square(samples - mean), weights))}
-
-
-class Normal(Sampler):
+class Normal(MomentSampler):
     """Each entry is normal with its own mean and std. A draw beyond a bound is moved onto it."""
 
     spaces = (Reals,)
@@ -38,14 +34,6 @@ class Normal(Sampler):
         samples *= params["std"]
         samples += params["mean"]
         return self._space.clip(samples)
-
-    def fit(
-        self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
-    ) -> Parameters:
-        return moments(samples, weights)
-
-    def spread(self, params: Parameters) -> float:
-        return float(params["std"].max())
 
     def widened(self, params: Parameters) -> Parameters:
         return {**params, "std": params["std"] + WIDENING * self._space.std}

@@ -12,7 +12,8 @@ from cerun.engine.sampler import Sampler
 from cerun.engine.spaces import Reals
 from cerun.options import count_up_to
 from cerun.samplers.mixtures import EM_STEPS, belonging
-from cerun.samplers.normal import Normal, moments
+from cerun.samplers.moments import moments
+from cerun.samplers.normal import Normal
 
 # A component with less of the elite than this many points starts again from one of them.
 FEWEST_POINTS = 2
@@ -40,11 +41,9 @@ class NormalMixture(Normal):
         self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
     ) -> Parameters:
         weights = weights * len(weights) / weights.sum()
-        means, stds, overall = (
-            params["mean"].copy(),
-            params["std"].copy(),
-            moments(samples, weights),
-        )
+        means = params["mean"].copy()
+        stds = params["std"].copy()
+        overall = moments(samples, weights)
         counts = np.full(self._count, float(np.ptp(means, axis=0).any()) * FEWEST_POINTS)
         for _ in range(EM_STEPS):
             starved = counts < FEWEST_POINTS

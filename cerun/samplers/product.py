@@ -1,15 +1,16 @@
 """Independent samplers side by side, one for each part of a candidate."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from cerun.engine.arrays import Array, Parameters
-from cerun.engine.sampler import Sampler
+from cerun.engine.sampler import Draw, Sampler
 from cerun.engine.spaces import Product
+from cerun.samplers.prepared import PreparedSampler
 
 
-class ProductSampler(Sampler):
+class ProductSampler(PreparedSampler):
     """A parameter is named `part.name`, or just `name` in the part without a name."""
 
     spaces = (Product,)
@@ -21,11 +22,8 @@ class ProductSampler(Sampler):
     def _split(self, params: Parameters) -> Iterator[tuple[str, Sampler, Parameters]]:
         for label, part in self._parts.items():
             names = (name.rpartition(".") for name in params)
-            yield (
-                label,
-                part,
-                {own: params[at + dot + own] for at, dot, own in names if at == label},
-            )
+            its = {own: params[at + dot + own] for at, dot, own in names if at == label}
+            yield label, part, its
 
     def _columns(self, samples: Array, label: str) -> Array:
         block = samples[:, self._space.columns(label)]
@@ -46,12 +44,9 @@ class ProductSampler(Sampler):
     def restarted(self, rng: np.random.Generator) -> Parameters:
         return self._joined({label: part.restarted(rng) for label, part in self._parts.items()})
 
-    def drawing(self, params: Parameters) -> Callable[[int, np.random.Generator], Array]:
+    def drawing(self, params: Parameters) -> Draw:
         draws = [part.drawing(own) for _, part, own in self._split(params)]
         return lambda n, rng: np.hstack([draw(n, rng) for draw in draws], dtype=float)
-
-    def sample(self, params: Parameters, n: int, rng: np.random.Generator) -> Array:
-        return self.drawing(params)(n, rng)
 
     def candidates(self, samples: Array) -> Array:
         parts = self._parts.items()

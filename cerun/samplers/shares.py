@@ -5,11 +5,12 @@ import numpy as np
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.sampler import Sampler
 from cerun.engine.spaces import Shares
-from cerun.samplers.normal import moments
+from cerun.samplers.moments import MomentSampler
+from cerun.samplers.sharing_out import shared_out
 from cerun.samplers.truncated_normal import truncated_normals
 
 
-class ShareSampler(Sampler):
+class ShareSampler(MomentSampler):
     """In random order, each weight is a normal cut to what is left of 1. The last has the rest."""
 
     spaces = (Shares,)
@@ -22,22 +23,11 @@ class ShareSampler(Sampler):
         return {"mean": even, "std": even}
 
     def sample(self, params: Parameters, n: int, rng: np.random.Generator) -> Array:
-        samples, rows, left = np.zeros((n, self._size)), np.arange(n), np.ones(n)
-        *drawn, last = rng.random((self._size, n)).argsort(axis=0)
-        for entries in drawn:
+        def draw(entries: Array, left: Array) -> Array:
             mean, std = params["mean"][entries], params["std"][entries]
-            samples[rows, entries] = truncated_normals(mean, std, np.zeros(n), left, rng.random(n))
-            left = left - samples[rows, entries]
-        samples[rows, last] = left
-        return samples
+            return truncated_normals(mean, std, np.zeros(n), left, rng.random(n))
 
-    def fit(
-        self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
-    ) -> Parameters:
-        return moments(samples, weights)
-
-    def spread(self, params: Parameters) -> float:
-        return float(params["std"].max())
+        return shared_out(np.ones(n), self._size, draw, rng)
 
     def mode(self, params: Parameters) -> Array:
         return np.asarray(params["mean"] / params["mean"].sum())

@@ -9,10 +9,10 @@ from cerun.engine.arrays import Array, Parameters
 from cerun.engine.sampler import Sampler
 from cerun.engine.spaces import StandardNormals
 from cerun.options import Positive
-from cerun.samplers.normal import moments
+from cerun.samplers.moments import MomentSampler, moments
 
 
-class TiltedNormal(Sampler):
+class TiltedNormal(MomentSampler):
     """For rare events of one region: each input's own mean and std, in standard normal space."""
 
     class Options(Sampler.Options):
@@ -38,9 +38,6 @@ class TiltedNormal(Sampler):
     ) -> Parameters:
         fitted = moments(samples, weights)
         return fitted | {"std": np.maximum(fitted["std"], self._least_std)}
-
-    def spread(self, params: Parameters) -> float:
-        return float(params["std"].max())
 
     def log_density(self, params: Parameters, samples: Array) -> Array:
         standard = self._space.log_density((samples - params["mean"]) / params["std"])

@@ -7,12 +7,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from cerun.config.document import Document
+from cerun import limits
 from cerun.errors import InputError
-from cerun.runner.experiment import resolve
+from cerun.formats.text import read_text
+from cerun.runner.experiment import Experiment, resolve
+from cerun.runner.loading import load_document, stored_document
 from cerun.runner.run import Run
-from cerun.traces.storage import replace_atomically, require_writable, sha256
-from cerun.traces.trace import FORMAT_VERSION, SWEEP_FILE, read_versioned
+from cerun.traces.storage import replace_atomically, require_writable
+from cerun.traces.trace import FORMAT_VERSION, SWEEP_FILE, is_sweep, versioned_data
 
 SUMMARY_FILE = "summary.csv"
 
@@ -47,36 +49,42 @@ class Plan:
         """Every setting is checked here, before any run."""
         settings = []
         for values in grid:
-            document = Document.load(config)
-            for assignment in [*overrides, *map("=".join, values.items()), "seed=0"]:
-                document.assign(assignment)
-            experiment = Run(resolve(document)).experiment
-            digests = {key: sha256(path) for key, path in experiment.files.items()}
+            assignments = [*overrides, *map("=".join, values.items()), "seed=0"]
+            checked = Run(resolve(load_document(config).assign(assignments))).experiment
             settings.append(
-                Setting(values, experiment.command, experiment.config, experiment.about, digests)
+                Setting(values, checked.command, checked.config, checked.about, checked.digests)
             )
         return Plan(folder, settings, seeds)
 
     @staticmethod
     def read(folder: Path) -> "Plan":
-        data = read_versioned(folder / SWEEP_FILE, "sweep")
+        data = versioned_data(read_text(folder / SWEEP_FILE, limits.TRACE_BYTES), "sweep")
         try:
             return Plan(folder, [Setting(**setting) for setting in data["settings"]], data["seeds"])
         except (KeyError, TypeError):
             raise InputError(f"{folder / SWEEP_FILE} is damaged.") from None
 
-    def claim_folder(self) -> None:
+    @property
+    def run_count(self) -> int:
+        return len(self.settings) * len(self.seeds)
+
+    def experiment(self, index: int) -> Experiment:
+        setting = self.settings[index]
+        document = stored_document(setting.config, setting.digests, self.folder / SWEEP_FILE)
+        experiment = resolve(document, setting.command)
+        experiment.require_unchanged_files()
+        return experiment
+
+    def _is_folder_taken(self) -> bool:
         """The same sweep may come again, also with more seeds."""
-        if (self.folder / SWEEP_FILE).exists():
+        if is_sweep(self.folder):
             earlier = Plan.read(self.folder)
-            is_other = earlier.settings != self.settings or not set(earlier.seeds) <= set(
-                self.seeds
-            )
-        else:
-            is_other = (self.folder / SUMMARY_FILE).exists() or any(
-                p.exists() for *_, p in self.runs()
-            )
-        if is_other:
+            return earlier.settings != self.settings or not set(earlier.seeds) <= set(self.seeds)
+        own = [self.folder / SUMMARY_FILE, *(path for *_, path in self.runs())]
+        return any(path.exists() for path in own)
+
+    def claim_folder(self) -> None:
+        if self._is_folder_taken():
             raise InputError(
                 f"{self.folder} holds a different sweep: of other settings, of files that have "
                 "since changed, or with seeds that this one lacks. "

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from cerun.config.bundled import bundled_config, bundled_names
-from cerun.config.document import Document
 from cerun.errors import InputError
 from cerun.result import Z_95, EstimateResult, Result
 from cerun.runner.experiment import resolve
+from cerun.runner.loading import load_document
 from cerun.runner.run import Run
 from cerun.sweep.summary import value_of
 from cerun.wording import suggestion
@@ -47,7 +47,7 @@ def published_names(wanted: list[str]) -> list[str]:
 
 
 def reproduce(name: str, seeds: list[int]) -> Reproduction:
-    experiment = resolve(Document.load(bundled_config(FOLDER + name)))
+    experiment = resolve(load_document(bundled_config(FOLDER + name)))
     reference = experiment.config["reference"]
     published = reference["best_value" if experiment.command == "solve" else "estimate"]
     results = [Run(experiment.with_seed(seed)).execute() for seed in seeds]

@@ -1,13 +1,11 @@
 """Runs what a sweep still lacks, here or on workers."""
 
-import json
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from cerun.errors import InputError, RunError
 from cerun.parallel.workers import Workers
@@ -15,7 +13,7 @@ from cerun.result import Result
 from cerun.runner.parcel import Parcel
 from cerun.runner.run import Run
 from cerun.sweep.plan import Plan
-from cerun.traces.storage import replace_atomically, sha256
+from cerun.traces.storage import replace_atomically
 from cerun.traces.trace import Trace, read_trace
 
 
@@ -41,48 +39,71 @@ def stored_outcomes(plan: Plan) -> list[Outcome]:
 
 def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Iterator[Outcome]:
     """Outcomes as they come. A run that was interrupted goes on from its trace."""
+    is_remote = workers is not None and not workers.are_local
 
     @cache
-    def parcel_of(index: int) -> Parcel:
-        setting = plan.settings[index]
-        parcel = Parcel(setting.command, setting.config)
-        experiment = parcel.unpack()
-        if {key: sha256(path) for key, path in experiment.files.items()} != setting.digests:
-            raise InputError("A file that this sweep reads has changed since it began.")
-        return (
-            Parcel.of(experiment, with_files=True) if workers and not workers.are_local else parcel
-        )
+    def parcel_of(setting: int) -> Parcel:
+        return Parcel.of(plan.experiment(setting), with_files=is_remote)
 
     finished = {(outcome.setting, outcome.seed) for outcome in done}
-    pending: dict[Future[Any], tuple[int, int, Path]] = {}
-    for setting, seed, path in plan.runs():
-        if (setting, seed) in finished:
-            continue
-        if workers is None:
-            yield Outcome(setting, seed, *_run_into(parcel_of(setting), seed, path, _stored(path)))
-            continue
-        work = _run_into if workers.are_local else _run_elsewhere
-        pending[workers.submit(work, parcel_of(setting), seed, path, _stored(path))] = (
-            setting,
-            seed,
-            path,
-        )
+    jobs = (
+        _Job(parcel_of(setting), setting, seed, path, _stored(path))
+        for setting, seed, path in plan.runs()
+        if (setting, seed) not in finished
+    )
+    if workers is None:
+        yield from (job.run_into(job.path) for job in jobs)
+        return
+    pending: dict[Future[tuple[Outcome, str]], _Job] = {}
+    for job in jobs:
+        pending[workers.submit(job.run_on_worker, is_remote)] = job
         while len(pending) > 2 * workers.count:
             yield from _collect(pending)
     while pending:
         yield from _collect(pending)
 
 
-def _collect(pending: dict[Future[Any], tuple[int, int, Path]]) -> Iterator[Outcome]:
-    for future in wait(pending, return_when=FIRST_COMPLETED).done:
-        setting, seed, path = pending.pop(future)
+@dataclass(frozen=True)
+class _Job:
+    parcel: Parcel
+    setting: int
+    seed: int
+    path: Path
+    earlier: Trace | None
+
+    def run_into(self, path: Path) -> Outcome:
         try:
-            result, error, *trace_text = future.result()
-            if any(trace_text):
-                replace_atomically(path, *trace_text)
+            run = Run(self.parcel.unpack().with_seed(self.seed), self.earlier)
+            run.record_to(path, known_as=self.path)
+            result = run.execute()
+        except Exception as error:  # even a plugin's fault must not stop the other runs
+            return self.failure(error)
+        unsaved = None if result.trace else result.warnings[-1]
+        return Outcome(self.setting, self.seed, result, unsaved)
+
+    def run_on_worker(self, is_remote: bool) -> tuple[Outcome, str]:
+        """A remote worker may not see the sweep's folder, so its trace comes back as text."""
+        if not is_remote:
+            return self.run_into(self.path), ""
+        with tempfile.TemporaryDirectory() as folder:
+            outcome = self.run_into(scratch := Path(folder) / "trace.json")
+            return outcome, scratch.read_text(encoding="utf-8") if scratch.exists() else ""
+
+    def failure(self, error: Exception) -> Outcome:
+        kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
+        return Outcome(self.setting, self.seed, error=f"{kind}{error}")
+
+
+def _collect(pending: dict[Future[tuple[Outcome, str]], _Job]) -> Iterator[Outcome]:
+    for future in wait(pending, return_when=FIRST_COMPLETED).done:
+        job = pending.pop(future)
+        try:
+            outcome, trace_text = future.result()
+            if trace_text:
+                replace_atomically(job.path, trace_text)
         except Exception as lost:
-            result, error = None, f"{type(lost).__name__}: {lost}"
-        yield Outcome(setting, seed, result, error)
+            outcome = job.failure(lost)
+        yield outcome
 
 
 def _stored(path: Path) -> Trace | None:
@@ -90,29 +111,3 @@ def _stored(path: Path) -> Trace | None:
         return read_trace(path) if path.exists() else None
     except InputError:
         return None
-
-
-def _run_into(
-    parcel: Parcel, seed: int, path: Path, earlier: Trace | None
-) -> tuple[Result | None, str | None]:
-    try:
-        run = Run(parcel.unpack().with_seed(seed), earlier)
-        run.record_to(path)
-        result = run.execute()
-    except (InputError, RunError) as error:
-        return None, str(error)
-    except Exception as error:  # a plugin's fault must not stop the other runs
-        return None, f"{type(error).__name__}: {error}"
-    return (result, None) if result.trace else (result, result.warnings[-1])
-
-
-def _run_elsewhere(
-    parcel: Parcel, seed: int, path: Path, earlier: Trace | None
-) -> tuple[Result | None, str | None, str]:
-    """On a worker that may not see the sweep's folder: the trace comes back as text."""
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder) / "trace.json"
-        result, error = _run_into(parcel, seed, scratch, earlier)
-        text = scratch.read_text(encoding="utf-8") if scratch.exists() else ""
-    text = text.replace(json.dumps(str(scratch)), json.dumps(str(path)))
-    return result and replace(result, trace=str(path)), error, text

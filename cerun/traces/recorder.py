@@ -13,7 +13,7 @@ import numpy as np
 from cerun.engine.codec import encode
 from cerun.engine.progress import Record, Step
 from cerun.result import Result, json_data
-from cerun.traces.storage import replace_atomically, sha256
+from cerun.traces.storage import replace_atomically
 from cerun.traces.trace import FORMAT_VERSION
 from cerun.version import __version__
 
@@ -29,13 +29,13 @@ class TraceRecorder:
     def __init__(
         self,
         path: Path,
+        known_as: Path,
         head: Mapping[str, Any],
-        files: Mapping[str, Path],
+        digests: Mapping[str, str],
         state: object,
         earlier_rows: Sequence[dict[str, Any]],
     ) -> None:
-        digests = {key: sha256(file) for key, file in files.items()}
-        self._path = path
+        self._path = known_as
         self._absolute_path = path.absolute()  # a user's model may change the working directory
         self._head = {
             "format_version": FORMAT_VERSION,
@@ -46,10 +46,7 @@ class TraceRecorder:
         }
         # Each iteration is turned into text once, however often the trace is saved.
         self._rows = [_dumps(row) for row in earlier_rows]
-        kept = (row["parameters"] for row in earlier_rows if row["parameters"])
-        self._parameters_kept = sum(
-            np.size(values) for params in kept for values in params.values()
-        )
+        self._parameters_kept = sum(_size(row["parameters"] or {}) for row in earlier_rows)
         self._state = state
         self._next_save = 0.0
 
@@ -83,7 +80,7 @@ class TraceRecorder:
 
     def _row(self, record: Record) -> dict[str, Any]:
         row: dict[str, Any] = json_data(vars(record) | {"parameters": None})
-        size = sum(values.size for values in record.parameters.values())
+        size = _size(record.parameters)
         if size <= min(PARAMETERS_AN_ITERATION, PARAMETERS_IN_ALL - self._parameters_kept):
             self._parameters_kept += size
             row["parameters"] = {
@@ -99,6 +96,10 @@ class TraceRecorder:
         parts["state"] = _dumps(encode(self._state))
         body = ",\n".join(f' "{key}": {text}' for key, text in parts.items())
         replace_atomically(self._absolute_path, f"{{\n{body}\n}}\n")
+
+
+def _size(parameters: Mapping[str, Any]) -> int:
+    return sum(int(np.size(values)) for values in parameters.values())
 
 
 def _dumps(value: Any) -> str:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cerun import limits
 from cerun.errors import InputError
-from cerun.formats.text import read_text, shown
+from cerun.formats.text import TextFile, read_text, shown
 from cerun.result import EstimateResult, Result, SolveResult
 
 FORMAT_VERSION = 1
@@ -31,38 +32,47 @@ class Trace:
         return self.result is not None and self.result.stop_reason not in UNFINISHED_REASONS
 
 
-def read_versioned(path: Path, kind: str) -> dict[str, Any]:
+def is_trace(file: TextFile) -> bool:
+    return file.text.lstrip().startswith("{") and '"format_version"' in file.text
+
+
+def versioned_data(file: TextFile, kind: str) -> dict[str, Any]:
     try:
-        data = json.loads(read_text(path.absolute(), most_bytes=2**32).text)
+        data = json.loads(file.text)
         version = data["format_version"]
-    except InputError:
-        raise
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{shown(path)} is no cerun {kind}, or is damaged.") from None
+        raise InputError(f"{shown(file.path)} is no cerun {kind}, or is damaged.") from None
     if version != FORMAT_VERSION:
-        raise InputError(f"{shown(path)} has format version {version}. It needs a newer cerun.")
+        message = f"has format version {version}. It needs a newer cerun."
+        raise InputError(f"{shown(file.path)} {message}")
     return dict(data)
 
 
 def read_trace(path: Path) -> Trace:
-    data = read_versioned(path, "trace")
+    return parse_trace(read_text(path, limits.TRACE_BYTES))
+
+
+def parse_trace(file: TextFile) -> Trace:
+    data = versioned_data(file, "trace")
     try:
         kind = SolveResult if data["command"] == "solve" else EstimateResult
-        result = data["result"] and kind(**data["result"])
-        parts = (data[key] for key in ("command", "config", "about", "files_sha256", "iterations"))
-        command, config, about, digests, iterations = parts
         return Trace(
-            path,
-            command,
-            dict(config),
-            dict(about),
-            dict(digests),
-            list(iterations),
-            result,
-            data["state"],
+            file.path,
+            data["command"],
+            config=dict(data["config"]),
+            about=dict(data["about"]),
+            digests=dict(data["files_sha256"]),
+            iterations=list(data["iterations"]),
+            result=data["result"] and kind(**data["result"]),
+            state=data["state"],
         )
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{shown(path)} is no cerun trace, or is damaged ({error}).") from None
+        message = f"is no cerun trace, or is damaged ({error})."
+        raise InputError(f"{shown(file.path)} {message}") from None
+
+
+def is_sweep(folder: Path) -> bool:
+    return (folder / SWEEP_FILE).exists()
 
 
 def trace_paths(folder: Path) -> list[Path]:

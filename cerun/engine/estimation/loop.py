@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cerun.engine.arrays import Array, Parameters
+from cerun.engine.arrays import Array, Parameters, relative_weights
 from cerun.engine.batch import Batch
 from cerun.engine.budget import Budget
 from cerun.engine.clock import Clock
@@ -55,10 +55,7 @@ class Estimation:
 
     def steps(self, state: EstimationState) -> Iterator[Step[EstimationState]]:
         clock = Clock(state.seconds)
-        if (
-            not state.evaluations
-            and (known := self.sampling.scoring.problem.exact_mean()) is not None
-        ):
+        if not state.evaluations and (known := self.sampling.problem.exact_mean()) is not None:
             state = replace(state, exact=known, evaluations=1, seconds=clock())
             yield Step(state)
         while not self.stop_reason(state):
@@ -106,7 +103,7 @@ class Estimation:
         params = state.params
         if target.logs is not None:
             rng = stream.generator(Purpose.FIT)
-            weights = np.exp(target.logs - target.logs.max())
+            weights = relative_weights(target.logs)
             weights[np.isfinite(target.logs)] += np.finfo(float).tiny  # a far region stays known
             kept = slice(None) if sampler.uses_whole_sample else weights > 0
             samples = ranked.samples[kept]
@@ -125,9 +122,10 @@ class Estimation:
         size = self.budget.affordable(wanted, state.evaluations)
         stream = Stream(self.seed, (FINAL_SAMPLE, state.rounds))
         before, params = state.tally.count, self.sampling.sampler.finalised(state.params)
-        for batch in self.sampling.batches(
+        drawn = self.sampling.batches(
             params, size, stream, lambda: self.budget.out_of_time(clock())
-        ):
+        )
+        for batch in drawn:
             terms = score_terms(batch) if self.goal is None else indicator_terms(batch, self.goal)
             points = batch.samples[terms.rows]
             logs = terms.logs + self._log_weights(params, points)
@@ -151,9 +149,8 @@ class Estimation:
         drawn, planned = state.tally.count, self._planned(state)
         # Past the planned size, a look every quarter more wastes little and peeks seldom.
         missing = planned - drawn if drawn < planned else drawn // 4 + 1
-        return min(
-            missing, COSTLY_ROUND_ROWS if self.sampling.scoring.batching.divisible else ROUND_ROWS
-        )
+        is_costly = self.sampling.scoring.batching.divisible
+        return min(missing, COSTLY_ROUND_ROWS if is_costly else ROUND_ROWS)
 
     def _log_weights(self, params: Parameters, samples: Array) -> Array:
         drawn = self.sampling.sampler.log_density(params, samples)
@@ -162,7 +159,7 @@ class Estimation:
 
     def _charged(self, state: EstimationState, batch: Batch) -> EstimationState:
         evaluations = state.evaluations + len(batch)
-        failures = state.failures + int(np.count_nonzero(batch.failed))
+        failures = state.failures + batch.failures
         if failures == evaluations:
             raise RunError(
                 f"The score was not a usable number for any of {evaluations:,} draws. "
@@ -173,7 +170,7 @@ class Estimation:
         return replace(state, evaluations=evaluations, failures=failures, best=best)
 
     def _record(self, state: EstimationState, batch: Batch) -> Record:
-        value = self.sampling.scoring.gate.value
+        value = self.sampling.gate.value
         return Record(
             t=state.iterations,
             descent=0,

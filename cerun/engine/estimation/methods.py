@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cerun.engine.arrays import Array, effective_size
+from cerun.engine.arrays import Array, effective_size, relative_weights
 from cerun.engine.batch import Batch
 from cerun.engine.estimation.levels import next_level
 from cerun.engine.estimation.quantity import indicator_terms, score_terms
@@ -78,11 +78,8 @@ class Improved:
         misses = [abs(_variation(log_ratios + log_ndtr(-margins / s)) - VARIATION) for s in tried]
         softness = float(tried[np.argmin(misses)])
         logs = log_ratios + log_ndtr(-margins / softness)
-        typical = float(
-            np.average(
-                np.nan_to_num(margins, posinf=0, neginf=0), weights=np.exp(logs - logs.max())
-            )
-        )
+        finite_margins = np.nan_to_num(margins, posinf=0, neginf=0)
+        typical = float(np.average(finite_margins, weights=relative_weights(logs)))
         return Target(logs, self.goal + max(typical, 0), is_last=False, softness=softness)
 
 
@@ -93,7 +90,7 @@ def expectation(state: EstimationState, ranked: Batch, log_ratios: Array) -> Tar
         return None
     logs = _only(terms.rows, log_ratios)
     logs[terms.rows] += terms.logs
-    is_good = effective_size(np.exp(logs - logs.max())) >= GOOD_ENOUGH * len(ranked)
+    is_good = effective_size(relative_weights(logs)) >= GOOD_ENOUGH * len(ranked)
     return Target(None if is_good else logs, None, is_last=is_good)
 
 
@@ -111,4 +108,4 @@ def _only(rows: Array, logs: Array) -> Array:
 def _variation(logs: Array) -> float:
     if not np.isfinite(logs.max()):
         return np.inf
-    return float(np.sqrt(max(len(logs) / effective_size(np.exp(logs - logs.max())) - 1, 0)))
+    return float(np.sqrt(max(len(logs) / effective_size(relative_weights(logs)) - 1, 0)))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cerun.engine.arrays import Array
+from cerun.engine.arrays import Array, relative_weights
 
 FEWEST_TAIL_TERMS = 5
 # Weights that differ by less than this share differ by rounding alone.
@@ -27,6 +27,6 @@ def k_hat(largest_logs: Array, nonzero: int) -> float | None:
     thetas = thetas[thetas != 0]
     shapes = np.log1p(-np.outer(thetas, excess)).mean(axis=1)
     likelihoods = size * (np.log(-thetas / shapes) - shapes - 1)
-    theta = np.average(thetas, weights=np.exp(likelihoods - likelihoods.max()))
+    theta = np.average(thetas, weights=relative_weights(likelihoods))
     shape = float(np.log1p(-theta * excess).mean())
     return (size * shape + 5) / (size + 10)  # a weak prior at 1/2

@@ -6,7 +6,7 @@ v is the maximum-likelihood fit to those very terms, so damped refits lead there
 
 import numpy as np
 
-from cerun.engine.arrays import Array, Parameters
+from cerun.engine.arrays import Array, Parameters, relative_weights
 from cerun.engine.sampler import Sampler
 
 REFITS = 40
@@ -26,7 +26,7 @@ def of_least_variance(
 
     params, logs, step = start, log_terms(start), 0.5
     for _ in range(REFITS):
-        fitted = sampler.fit(params, samples, np.exp(logs - logs.max()), rng)
+        fitted = sampler.fit(params, samples, relative_weights(logs), rng)
         tried = sampler.smooth(params, fitted, dict.fromkeys(sampler.smoothed(), step))
         tried_logs = log_terms(tried)
         if np.logaddexp.reduce(tried_logs) < np.logaddexp.reduce(logs):

@@ -65,15 +65,8 @@ class Search:
             return state.ended_by
         # One lucky draw reaches no target: under noise the whole elite must.
         reached = state.descent.gamma if self.rescoring else state.best and state.best.rank
-        for reason, value in (
-            ("target", self.target),
-            ("bound", self.sampling.scoring.problem.bound),
-        ):
-            if (
-                reached
-                and value is not None
-                and reached <= (0, self.sampling.scoring.gate.loss(value))
-            ):
+        for reason, value in ("target", self.target), ("bound", self.sampling.problem.bound):
+            if reached and value is not None and reached <= (0, self.sampling.gate.loss(value)):
                 return reason
         if spent := self._search_budget.exhausted(state.evaluations, state.seconds):
             return spent
@@ -93,9 +86,8 @@ class Search:
 
     def _restarted(self, state: SearchState) -> SearchState:
         index = state.descent.index + 1
-        params = self.sampling.sampler.restarted(
-            Stream(self.seed, (index,)).generator(Purpose.START)
-        )
+        rng = Stream(self.seed, (index,)).generator(Purpose.START)
+        params = self.sampling.sampler.restarted(rng)
         return replace(
             state,
             descent=Descent(index, params, rival=state.best.rank if state.best else None),
@@ -121,9 +113,8 @@ class Search:
             lambda: self._search_budget.out_of_time(clock()),
         )
         selected = self.select(self.sampling, state.descent, stream, allowance)
-        elite = selected.ranked[
-            : min(selected.elite_count, selected.evaluations - selected.failures)
-        ]
+        usable = selected.evaluations - selected.failures
+        elite = selected.ranked[: min(selected.elite_count, usable)]
         state = replace(
             self._learn(state, selected, elite, stream),
             iterations=state.iterations + 1,
@@ -170,7 +161,7 @@ class Search:
             )
 
     def _record(self, state: SearchState, elite: Batch) -> Record:
-        value, spread = self.sampling.scoring.gate.value, state.descent.spread
+        value, spread = self.sampling.gate.value, state.descent.spread
         return Record(
             t=state.iterations,
             descent=state.descent.index,

@@ -55,11 +55,9 @@ class Rescoring:
         losses, violations = (scores[0] for scores in self._scores(winner[None], report, 0))
         usable = np.isfinite(violations)
         losses, violations = losses[usable], violations[usable]
-        best = (
-            Candidate(winner, float(losses.mean()), float(violations.mean()))
-            if len(losses)
-            else None
-        )
+        best = None
+        if len(losses):
+            best = Candidate(winner, float(losses.mean()), float(violations.mean()))
         error = float(losses.std(ddof=1)) / math.sqrt(len(losses)) if len(losses) > 1 else None
         return replace(
             state,
@@ -95,7 +93,7 @@ class Rescoring:
         copies = np.repeat(rows, repeats, axis=0)
         batch = self.sampling.evaluated(copies, self.stream.child(stage))
         self.evaluations += len(batch)
-        self.failures += int(np.count_nonzero(batch.failed))
+        self.failures += batch.failures
         return batch.losses.reshape(-1, repeats), batch.violations.reshape(-1, repeats)
 
 

@@ -106,13 +106,7 @@ class Exact:
         batch, masses = batch[order], masses[rows][order]
         reached = np.cumsum(masses) >= self.share * masses.sum() * (1 - 1e-12)
         count = count_with_ties(batch, int(np.argmax(reached)) + 1)
-        failures = int(np.count_nonzero(batch.failed))
+        is_cut = len(rows) < len(possible)
         return Selected(
-            batch[:count],
-            count,
-            count,
-            len(rows),
-            failures,
-            len(rows) < len(possible),
-            masses=masses[:count],
+            batch[:count], count, count, len(rows), batch.failures, is_cut, masses=masses[:count]
         )

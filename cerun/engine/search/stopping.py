@@ -87,11 +87,8 @@ class Outclassed:
 
 
 def diverged(descent: Descent) -> str | None:
-    return (
-        "diverged"
-        if (descent.spread or 0) > DIVERGED_GROWTH * (descent.first_spread or 1)
-        else None
-    )
+    has_run_off = (descent.spread or 0) > DIVERGED_GROWTH * (descent.first_spread or 1)
+    return "diverged" if has_run_off else None
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from cerun.errors import OptionError
 from cerun.formats.tables import read_table
 from cerun.formats.text import read_text
 from cerun.options import File, NonNegative, Positive, count_up_to
+from cerun.rounding import clamped
 from cerun.wording import counted
 
 COLUMNS = {
@@ -65,7 +66,7 @@ class BufferAllocation(Problem):
         return Batching(max(1, 500_000 // self._steps), threads=True)
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
-        size = min(max(5 * self.space.size * self._places, 200), 2000)
+        size = clamped(5 * self.space.size * self._places, 200, 2000)
         return {
             "N": size,
             "rho": 0.1,
@@ -80,7 +81,7 @@ class BufferAllocation(Problem):
 def _load_rates(options: BufferAllocation.Options) -> Array:
     if options.instance is not None:
         table = read_table(read_text(options.instance), COLUMNS)
-        rates = np.array([table.numbers(table.find(names) or 0) for names in COLUMNS.values()])
+        rates = np.array([table.numbers(table.column(names)) for names in COLUMNS.values()])
         if (wrong := (rates[[0, 2]] <= 0).any(axis=0) | (rates[1] < 0)).any():
             line = table.rows[np.argmax(wrong)][0]
             raise table.file.error(line, "rate and repair must be above 0, and failure 0 or more.")

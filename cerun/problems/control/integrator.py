@@ -39,10 +39,8 @@ def integrate(
         error = taken * np.einsum("s,sij->ij", ERROR, slopes) / (tolerance * (1 + np.abs(state)))
         excess = np.nan_to_num(np.abs(error).max(axis=1, keepdims=True), nan=np.inf)
         accepted = is_open & (excess <= 1)
-        state, slopes[0] = (
-            np.where(accepted, trial, state),
-            np.where(accepted, slopes[6], slopes[0]),
-        )
+        state = np.where(accepted, trial, state)
+        slopes[0] = np.where(accepted, slopes[6], slopes[0])
         time = time + taken * accepted
         step = np.where(is_open, taken * np.clip(0.9 * (excess + 1e-30) ** -0.2, 0.1, 5), step)
     return np.where(time >= span * (1 - 1e-12), state, np.nan)

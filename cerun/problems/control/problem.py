@@ -19,6 +19,7 @@ from cerun.formulas.parser import Parser
 from cerun.options import Label, Number, Positive, count_up_to
 from cerun.problems.control.integrator import integrate
 from cerun.problems.model.variables import NumberVariable
+from cerun.rounding import to_digits
 from cerun.wording import counted, listing
 
 
@@ -53,7 +54,9 @@ class OptimalControl(Problem):
             np.ravel([*control.bounds(), *control.start()]) for control in options.controls.values()
         ]
         self._low, self._high = np.transpose(each)[:2]
-        self.space = Reals(len(each) * options.points, *np.repeat(each, options.points, axis=0).T)
+        self.space = self._reals = Reals(
+            len(each) * options.points, *np.repeat(each, options.points, axis=0).T
+        )
         self._rates = [
             self._parsed(f"dynamics.{name}", options.dynamics[name]) for name in options.states
         ]
@@ -115,7 +118,7 @@ class OptimalControl(Problem):
         }
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
-        stop = {"degenerate": float(f"{1e-3 * self.space.std.min():.1g}"), "best_stall": 30}  # type: ignore[attr-defined]
+        stop = {"degenerate": to_digits(1e-3 * self._reals.std.min(), 1), "best_stall": 30}
         return {"sampler": "full_normal", "N": 100, "rho": 0.5, "alpha": 1, "stop": stop}
 
     def describe(self) -> str:

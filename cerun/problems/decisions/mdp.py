@@ -39,7 +39,7 @@ class Mdp(PolicyProblem):
 
     def __init__(self, options: Options) -> None:
         table = read_table(read_text(options.instance), COLUMNS)
-        columns = [table.find(names) or 0 for names in COLUMNS.values()]
+        columns = [table.column(names) for names in COLUMNS.values()]
         states, actions, targets = ([*map(_name, table.texts(c))] for c in columns[:3])
         chances, rewards = map(table.numbers, columns[3:])
         moving = {s for s, to, r in zip(states, targets, rewards, strict=True) if to != s or r}

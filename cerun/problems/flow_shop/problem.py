@@ -15,20 +15,22 @@ from cerun.errors import OptionError
 from cerun.formats.points import load_rows
 from cerun.formats.taillard import read_taillard
 from cerun.formats.text import bare_suffix, read_text
-from cerun.options import Count, File, Matrix
+from cerun.options import File, Label, Matrix
+from cerun.problems.bundles import BundleOptions, picked
+from cerun.rounding import clamped
 from cerun.wording import counted
 
 
 class FlowShop(Problem):
     """Order jobs that pass the same machines in turn, so that the last one ends soonest."""
 
-    class Options(Problem.Options):
+    class Options(BundleOptions):
         alternatives = (("instance", "pick"), ("times",))
 
         instance: File | None = Field(
             None, description="Taillard's layout, or a CSV with a row a job."
         )
-        pick: Count | None = Field(None, description="One instance of a bundle, from 1.")
+        pick: Label | None = Field(None, description="One instance of a bundle, from 1.")
         times: Matrix | None = Field(None, description="A row a job, and a time a machine.")
 
     value_label = "makespan"
@@ -38,7 +40,7 @@ class FlowShop(Problem):
         self._times, self._names = _load_times(options)
         if (self._times < 0).any():
             raise OptionError("instance" if options.instance else "times", "a time is below 0.")
-        limits.require_at_most(len(self._times), limits.CITIES, "The number of jobs")
+        limits.require_at_most(len(self._times), limits.MATRIX_ROWS, "The number of jobs")
         self.space = Permutations(len(self._times))
 
     def score(self, samples: Array, rng: np.random.Generator) -> Array:
@@ -54,10 +56,10 @@ class FlowShop(Problem):
 
     def batching(self, local_search: bool) -> Batching:
         work = self._times.size * self.space.size
-        return Batching(min(max(200_000 // work, 1), 128) if local_search else None, threads=True)
+        return Batching(clamped(200_000 // work, 1, 128) if local_search else None, threads=True)
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
-        size = 300 if local_search else min(max(10 * self.space.size**2, 1000), 50_000)
+        size = 300 if local_search else clamped(10 * self.space.size**2, 1000, 50_000)
         return {"N": size, "rho": 0.05, "alpha": 0.5, "stop": {"gamma_stall": 5, "best_stall": 20}}
 
     def describe(self) -> str:
@@ -72,9 +74,4 @@ class FlowShop(Problem):
 def _load_times(options: FlowShop.Options) -> tuple[Array, list[str] | None]:
     if options.instance is None or bare_suffix(options.instance) in (".csv", ".tsv"):
         return load_rows(options.instance, options.times, "times")[:2]
-    instances = read_taillard(read_text(options.instance))
-    if (options.pick or 0) > len(instances) or (options.pick is None and len(instances) > 1):
-        raise OptionError(
-            "pick", f"the file holds {counted(len(instances), 'instance')}: pick one, from 1."
-        )
-    return instances[(options.pick or 1) - 1], None
+    return picked(read_taillard(read_text(options.instance)), {}, options.pick), None

@@ -1,23 +1,23 @@
 """A knapsack's options, and the items that they describe."""
 
-import os
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Problem
 from cerun.errors import OptionError
-from cerun.formats.knapsacks import Items, read_knapsacks
+from cerun.formats.items import Items
+from cerun.formats.knapsacks import read_knapsacks
 from cerun.formats.tables import folded
 from cerun.formats.text import read_text
-from cerun.options import File, Label, Number, locate
-from cerun.wording import counted, listing, suggestion
+from cerun.options import File, Label, Number
+from cerun.problems.bundles import BundleOptions, picked
+from cerun.wording import counted, listing
 
 
-class KnapsackOptions(Problem.Options):
+class KnapsackOptions(BundleOptions):
     alternatives = (("instance", "pick"), ("profits", "weights", "names"))
 
     instance: File | None = Field(None, description="An OR-Library file, or a CSV of items.")
@@ -40,23 +40,15 @@ class KnapsackOptions(Problem.Options):
         description="Rank overfull choices by how far they are over, or by how many limits.",
     )
 
-    @model_validator(mode="before")
-    @classmethod
-    def _split_pick_from_path(cls, data: Any) -> Any:
-        """`instance: bundle.txt#NAME` is short for `instance` and `pick`."""
-        written = data.get("instance") if isinstance(data, dict) else None
-        if not isinstance(written, str) or "#" not in written or os.path.exists(locate(written)):
-            return data
-        path, _, pick = written.rpartition("#")
-        return {**data, "instance": locate(path, written_in=written), "pick": pick}
-
 
 def load_items(options: KnapsackOptions) -> tuple[Items, Array]:
     """The items and the capacities."""
     if options.instance is None:
         items = _inline_items(options)
     else:
-        items = _picked(read_knapsacks(read_text(options.instance)), options.pick)
+        problems = read_knapsacks(read_text(options.instance))
+        titled = {items.title.upper(): items for items in problems if items.title}
+        items = picked(problems, titled, options.pick)
         if options.weight_order == "by_item":
             items = replace(items, weights=items.weights.reshape(items.weights.shape[::-1]).T)
     return items, _capacities(items, options)
@@ -81,23 +73,6 @@ def _inline_items(options: KnapsackOptions) -> Items:
     if options.names is not None and len(options.names) != size:
         raise OptionError("names", f"expected {size} names, found {len(options.names)}.")
     return Items(np.array(options.profits), weights, None, options.names)
-
-
-def _picked(problems: list[Items], pick: str | None) -> Items:
-    titled = {items.title.upper(): items for items in problems if items.title}
-    if pick is None and len(problems) == 1:
-        return problems[0]
-    holds = f"The file holds {counted(len(problems), 'problem')}"
-    if pick is None:
-        names = f", or by name: {listing(titled, 'or', most=4)}" if titled else ""
-        raise OptionError("pick", f"missing. {holds}: pick one by its position from 1{names}.")
-    name = pick.upper().removesuffix(".DAT")
-    if name in titled:
-        return titled[name]
-    if pick.isdecimal() and 1 <= int(pick) <= len(problems):
-        return problems[int(pick) - 1]
-    hint = f" {suggestion(name, titled)}" if titled and not pick.isdecimal() else ""
-    raise OptionError("pick", f"there is no problem '{pick}'. {holds}, counted from 1.{hint}")
 
 
 def _capacities(items: Items, options: KnapsackOptions) -> Array:

@@ -12,6 +12,7 @@ from cerun.engine.problem import Answer, Batching, Problem, Scores
 from cerun.engine.spaces import Binary
 from cerun.problems.exact_sums import in_whole_units, narrowest_exact
 from cerun.problems.knapsack.options import KnapsackOptions, load_items
+from cerun.rounding import clamped
 from cerun.wording import counted
 
 
@@ -43,7 +44,7 @@ class Knapsack(Problem):
     def for_command(self, command: str) -> Problem:
         if command != "count":
             return self
-        from cerun.problems.counting.subsets import FeasibleKnapsacks
+        from cerun.problems.knapsack.counting import FeasibleKnapsacks
 
         return FeasibleKnapsacks(self._weights, self._capacities, self.describe())
 
@@ -73,7 +74,7 @@ class Knapsack(Problem):
         return Batching(threads=local_search, narrow=True)
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
-        size = min(max(80 * self.space.size, 1000), 10_000)
+        size = clamped(80 * self.space.size, 1000, 10_000)
         return {"N": size, "rho": 0.05, "alpha": 0.5, "stop": {"gamma_stall": 10}}
 
     def describe(self) -> str:

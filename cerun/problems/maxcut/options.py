@@ -17,10 +17,12 @@ from cerun.options import File, Natural, SquareMatrix, count_up_to
 class MaxCutOptions(Problem.Options):
     alternatives = (("instance",), ("weights",), ("edges",), ("planted", "planted_seed"))
 
-    instance: File | None = Field(None, description="A rudy file, a matrix, or a CSV of edges.")
+    instance: File | None = Field(
+        None, description="A rudy file, a matrix, a CSV of edges, GraphML or GML."
+    )
     weights: SquareMatrix | None = Field(None, description="A symmetric matrix.")
     edges: EdgeRows | None = Field(None, description="The edges, each as [source, target, weight].")
-    planted: Annotated[int, *count_up_to(limits.CITIES, least=2)] | None = Field(
+    planted: Annotated[int, *count_up_to(limits.MATRIX_ROWS, least=2)] | None = Field(
         None, description="Generate this many nodes, with a known best cut."
     )
     planted_seed: Natural = Field(0, description="Which planted graph.")

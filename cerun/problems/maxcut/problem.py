@@ -12,6 +12,7 @@ from cerun.engine.problem import Answer, Batching, Problem
 from cerun.engine.spaces import Binary, Choices
 from cerun.problems.exact_sums import in_whole_units
 from cerun.problems.maxcut.options import MaxCutOptions, load_graph
+from cerun.rounding import clamped
 from cerun.wording import counted
 
 # The annealing's first and last temperature, over the typical gain of a move in a random cut.
@@ -64,7 +65,7 @@ class MaxCut(Problem):
     def batching(self, local_search: bool) -> Batching:
         visits = self.space.size * (len(self._temperatures) + 10)
         return Batching(
-            min(max(500_000 // visits, 1), 16) if local_search else 256, threads=True, narrow=True
+            clamped(500_000 // visits, 1, 16) if local_search else 256, threads=True, narrow=True
         )
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
@@ -78,7 +79,7 @@ class MaxCut(Problem):
                 "alpha": 0.5,
                 "stop": {"best_stall": 10},
             }
-        size = min(max(5 * self.space.size, 1000), 10_000)
+        size = clamped(5 * self.space.size, 1000, 10_000)
         # One pinned node cannot steer hundreds, which then often settle on its mirror image.
         sampler = {"name": name, "labels": "pin" if self.space.size <= 20 else "free"}
         return {

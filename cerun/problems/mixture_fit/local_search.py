@@ -28,10 +28,8 @@ def improve(
                 )
             for box in range(1, len(weight)):
                 parts[box] = 0
-                others, height = (
-                    parts.sum(axis=0),
-                    (weight[box] + 1 / count) / np.prod(2 * scale[box]),
-                )
+                others = parts.sum(axis=0)
+                height = (weight[box] + 1 / count) / np.prod(2 * scale[box])
                 for axis in range(size):
                     _best_edges(points, orders[axis], axis, others, height, centre[box], scale[box])
                     scale[box, axis] = max(scale[box, axis], floor[axis])

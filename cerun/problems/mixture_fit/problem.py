@@ -15,6 +15,7 @@ from cerun.engine.spaces import Product, Reals, Shares
 from cerun.errors import OptionError
 from cerun.options import Positive, count_up_to
 from cerun.problems.point_options import PointOptions
+from cerun.rounding import clamped
 from cerun.wording import counted
 
 
@@ -79,27 +80,22 @@ class MixtureFit(Problem):
 
         centres, scales, weights = self._mixtures(samples)
         improve(self._points, self._points.T.argsort(), self._floor, centres, scales, weights)
-        order = 1 + np.argsort(
-            centres[:, 1:] @ (1 / self._floor), axis=1
-        )  # so that box 1 means one thing
+        # In one order, so that box 1 means one thing throughout the elite.
+        order = 1 + np.argsort(centres[:, 1:] @ (1 / self._floor), axis=1)
         for part in centres, scales, weights[..., None]:
             part[:, 1:] = np.take_along_axis(part, order[..., None], axis=1)
         return samples
 
     def batching(self, local_search: bool) -> Batching:
-        return Batching(
-            min(max(100_000 // (self._points.size * self._count), 1), 128), threads=True
-        )
+        return Batching(clamped(100_000 // (self._points.size * self._count), 1, 128), threads=True)
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
         stop = {"degenerate": 0.001, "best_stall": 10}
         return {"sampler": "truncated_normal", "N": 500, "rho": 0.05, "alpha": 0.5, "stop": stop}
 
     def describe(self) -> str:
-        points, boxes = (
-            counted(len(self._points), "point"),
-            counted(self._count - 1, "box", "boxes"),
-        )
+        points = counted(len(self._points), "point")
+        boxes = counted(self._count - 1, "box", "boxes")
         return f"{points} of dimension {self._points.shape[1]}, {boxes}"
 
     def draw(self, axes: Any, solution: Any, details: Mapping[str, Any]) -> None:

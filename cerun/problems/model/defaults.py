@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from cerun.engine.spaces import Product, Reals, Space
+from cerun.rounding import clamped, to_digits
 
 # Above this many reals, learning their whole covariance costs more than it gives.
 FULL_COVARIANCE_REALS = 200
@@ -16,11 +17,11 @@ def search_settings(space: Space, noisy: bool, constrained: bool) -> dict[str, A
         part.size * getattr(part, "count", part.size) for part in parts if part is not reals
     )
     if reals is None:
-        size = min(max(10 * discrete, 100), 5000)
+        size = clamped(10 * discrete, 100, 5000)
         return {"N": size, "rho": 0.1, "alpha": 0.5, "stop": {"gamma_stall": 10}}
     size = 4 + int(3 * math.log(reals.size))
     if discrete or noisy or constrained:
-        size = min(max(5 * size, 2 * discrete), 2000)
+        size = clamped(5 * size, 2 * discrete, 2000)
     patience = 100 + int(100 * reals.size**1.5 / size)
     return {
         "sampler": {"name": "full_normal", "diagonal": reals.size > FULL_COVARIANCE_REALS},
@@ -29,7 +30,7 @@ def search_settings(space: Space, noisy: bool, constrained: bool) -> dict[str, A
         "alpha": {"p": 0.3} if discrete else 1,
         "restart_growth": 2,
         "stop": {
-            "degenerate": float(f"{1e-9 * reals.std.min():.1g}"),
+            "degenerate": to_digits(1e-9 * reals.std.min(), 1),
             "gamma_stall": 15,
             "best_stall": None if noisy else patience,
             "outclassed": None if noisy else 1000,

@@ -68,10 +68,8 @@ def _discrete(values: Array, probabilities: Array) -> Transform:
     from scipy.special import ndtri
 
     order = np.argsort(values)
-    below, above = (
-        np.cumsum(probabilities[order])[:-1],
-        np.cumsum(probabilities[order][::-1])[-2::-1],
-    )
+    below = np.cumsum(probabilities[order])[:-1]
+    above = np.cumsum(probabilities[order][::-1])[-2::-1]
     cuts = np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))
     return lambda z: values[order][np.searchsorted(cuts, z)]
 

@@ -45,38 +45,36 @@ def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> 
 def _matrix(correlation: Any, columns: Mapping[str, slice], size: int) -> Array:
     if not isinstance(correlation, list):
         matrix = np.full((size, size), correlation)
-    elif (
-        all(len(row) == size and all(type(x) in (int, float) for x in row) for row in correlation)
-        and len(correlation) == size
-    ):
+    elif len(correlation) == size and all(_are_numbers(row, size) for row in correlation):
         matrix = np.array(correlation, dtype=float)
         if not np.allclose(matrix, matrix.T) or not np.allclose(np.diagonal(matrix), 1):
-            raise OptionError(
-                "correlation", "the matrix must be symmetric, with 1 on its diagonal."
-            )
+            raise OptionError("correlation", "it must be symmetric, with 1 on its diagonal.")
     else:
         matrix = np.eye(size)
         for position, row in enumerate(correlation):
-            key = f"correlation.{position}"
-            if len(row) != 3 or not isinstance(row[0], str) or type(row[2]) not in (int, float):
-                raise OptionError(
-                    key, f"expected [name, name, correlation], or a matrix of {size} rows."
-                )
-            for name in map(str, row[:2]):
-                if name not in columns:
-                    raise OptionError(
-                        key, f"there is no input '{name}'. {suggestion(name, columns)}"
-                    )
-            span = columns[row[0]]
-            if span == columns[row[1]] and span.stop - span.start == 1:
-                raise OptionError(key, f"it joins '{row[0]}' only to itself.")
-            matrix[columns[row[0]], columns[row[1]]] = matrix[columns[row[1]], columns[row[0]]] = (
-                row[2]
-            )
+            one, other = _joined(row, f"correlation.{position}", columns, size)
+            matrix[one, other] = matrix[other, one] = row[2]
     np.fill_diagonal(matrix, 1)
     if not (np.abs(matrix) <= 1).all():
         raise OptionError("correlation", "a correlation is from -1 to 1.")
     return matrix
+
+
+def _are_numbers(row: list[Any], count: int) -> bool:
+    return len(row) == count and all(type(cell) in (int, float) for cell in row)
+
+
+def _joined(row: list[Any], key: str, columns: Mapping[str, slice], size: int) -> list[slice]:
+    """The columns of the two inputs in `[name, name, correlation]`."""
+    if not _are_numbers(row[2:], 1) or not isinstance(row[0], str):
+        raise OptionError(key, f"expected [name, name, correlation], or a matrix of {size} rows.")
+    for name in map(str, row[:2]):
+        if name not in columns:
+            raise OptionError(key, f"there is no input '{name}'. {suggestion(name, columns)}")
+    one, other = columns[row[0]], columns[row[1]]
+    if one == other and one.stop - one.start == 1:
+        raise OptionError(key, f"it joins '{row[0]}' only to itself.")
+    return [one, other]
 
 
 def _root(matrix: Array) -> Array:

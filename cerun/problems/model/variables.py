@@ -87,7 +87,7 @@ class ChoiceVariable(Options):
 
 
 class PermutationVariable(Options):
-    permutation: Annotated[int, *count_up_to(limits.CITIES)]
+    permutation: Annotated[int, *count_up_to(limits.MATRIX_ROWS)]
 
 
 DecisionVariable = NumberVariable | ChoiceVariable | PermutationVariable

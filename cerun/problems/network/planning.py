@@ -16,6 +16,7 @@ from cerun.problems.exact_sums import in_whole_units
 from cerun.problems.network import options as network
 from cerun.problems.network.picture import draw_network
 from cerun.problems.network.topology import least_connecting_cost, useful_links
+from cerun.rounding import clamped
 
 # Up to this size every purchase is scored exactly.
 ALL_EXACT_NODES = 12
@@ -85,10 +86,10 @@ class NetworkPlanning(Problem):
 
     def batching(self, local_search: bool) -> Batching:
         rows = 200_000 // (self._options.replicates * self.space.size) if self.noisy else 128
-        return Batching(1 if local_search else min(max(rows, 1), 128), threads=True, narrow=True)
+        return Batching(1 if local_search else clamped(rows, 1, 128), threads=True, narrow=True)
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
-        size = 500 if self.noisy else min(max(80 * self.space.size, 500), 4000)
+        size = 500 if self.noisy else clamped(80 * self.space.size, 500, 4000)
         if local_search:
             size = 30 if self.noisy else 100
         stop = {"degenerate": 0.05 if self.noisy else 0.01, "gamma_stall": 5, "max_iterations": 100}

@@ -13,6 +13,7 @@ from cerun.engine.spaces import Exponentials
 from cerun.errors import OptionError, RunError
 from cerun.options import Count
 from cerun.problems.network import options as network
+from cerun.rounding import clamped, to_digits
 
 CHEAP_EXACT_NODES = 17
 SMALLEST = 1e-300
@@ -76,7 +77,7 @@ class NetworkReliability(Problem):
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
         affordable = DEFAULT_WORK // (self.space.size * len(self._links.is_terminal))
-        draws = min(max(int(float(f"{affordable:.1g}")), 2000), 1_000_000)
+        draws = clamped(int(to_digits(affordable, 1)), 2000, 1_000_000)
         return {"N": 10_000, "N1": draws, "stop": {"max_iterations": 0}}
 
     def describe(self) -> str:

@@ -32,10 +32,8 @@ def replicates(links: Links, times: Array, columns: Array, method: int) -> Array
         if method == CRUDE:
             most = 1
             for link in range(count):
-                kept, gone = (
-                    root_of(parents, links.ends[link, 0]),
-                    root_of(parents, links.ends[link, 1]),
-                )
+                kept = root_of(parents, links.ends[link, 0])
+                gone = root_of(parents, links.ends[link, 1])
                 if times[row, columns[link]] <= 1 and kept != gone:
                     parents[gone] = kept
                     held[kept] += held[gone]

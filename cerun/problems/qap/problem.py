@@ -14,6 +14,7 @@ from cerun.errors import OptionError
 from cerun.formats.qaplib import read_qaplib
 from cerun.formats.text import read_text
 from cerun.options import Count, File, SquareMatrix
+from cerun.rounding import clamped
 from cerun.wording import counted
 
 
@@ -60,7 +61,7 @@ class Qap(Problem):
 
     def batching(self, local_search: bool) -> Batching:
         work = self.space.size**2 * (self._swaps if local_search else 1)
-        return Batching(min(max(2_000_000 // work, 1), 4096), threads=True, narrow=True)
+        return Batching(clamped(2_000_000 // work, 1, 4096), threads=True, narrow=True)
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
         if local_search:
@@ -70,7 +71,7 @@ class Qap(Problem):
                 "alpha": 0.5,
                 "stop": {"gamma_stall": 3, "best_stall": 10},
             }
-        size = min(max(10 * self.space.size**2, 1000), 50_000)
+        size = clamped(10 * self.space.size**2, 1000, 50_000)
         return {"N": size, "rho": 0.02, "alpha": 0.5, "stop": {"gamma_stall": 5}}
 
     def describe(self) -> str:

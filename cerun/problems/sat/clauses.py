@@ -12,6 +12,7 @@ class Clauses(NamedTuple):
     """Literal 2v is variable v, counted from 0, and 2v + 1 is its negation.
 
     No clause has a variable twice. One with both its literals is always true, and is left out.
+    Indices are unsigned, which spares Numba a check for negative ones at every use.
     """
 
     literals: Array
@@ -35,9 +36,9 @@ def compile_clauses(formula: Formula) -> Clauses:
     owners = (np.cumsum(is_kept) - 1)[owners]
     weights = [1] * formula.clauses if formula.weights is None else formula.weights
     return Clauses(
-        literals=literals.astype(np.int32),
+        literals=literals.astype(np.uint32),
         starts=_starts(owners, int(is_kept.sum())),
-        occurrences=owners[np.argsort(literals, kind="stable")].astype(np.int32),
+        occurrences=owners[np.argsort(literals, kind="stable")].astype(np.uint32),
         occurrence_starts=_starts(literals, width),
         costs=np.array([weight or 0 for weight in weights], dtype=float)[is_kept],
         hard=np.array([weight is None for weight in weights], dtype=bool)[is_kept],
@@ -45,4 +46,4 @@ def compile_clauses(formula: Formula) -> Clauses:
 
 
 def _starts(groups: Array, count: int) -> Array:
-    return np.concatenate([[0], np.cumsum(np.bincount(groups, minlength=count))])
+    return np.concatenate([[0], np.cumsum(np.bincount(groups, minlength=count))]).astype(np.uint32)

@@ -49,7 +49,7 @@ class Sat(Problem):
             return self
         if self._formula.weights is not None:
             raise OptionError("instance", "only the assignments of a plain CNF can be counted.")
-        from cerun.problems.counting.subsets import Assignments
+        from cerun.problems.sat.counting import Assignments
 
         return Assignments(self._clauses, self.space.size, self.describe())
 

@@ -30,7 +30,7 @@ def falsified(clauses: Clauses, samples: Array) -> Array:
         for clause in range(len(costs)):
             failing = ~np.uint64(0)
             for at in range(starts[clause], starts[clause + 1]):
-                failing &= false_in[np.uint32(literals[np.uint64(at)])]
+                failing &= false_in[literals[at]]
             row, amount = (1, 1.0) if hard[clause] else (0, costs[clause])
             while failing:
                 totals[row, np.uint64(first) + trailing_zeros(failing)] += amount

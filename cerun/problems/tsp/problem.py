@@ -17,6 +17,7 @@ from cerun.formats.cities import Cities, from_points, read_cities
 from cerun.formats.text import read_text
 from cerun.options import File, Matrix, SquareMatrix
 from cerun.problems.exact_sums import in_whole_units
+from cerun.rounding import clamped
 
 
 class Tsp(Problem):
@@ -78,7 +79,7 @@ class Tsp(Problem):
                 "alpha": 0.5,
                 "stop": {"gamma_stall": 3, "best_stall": 10},
             }
-        size = min(max(10 * self.space.size**2, 1000), 100_000)
+        size = clamped(10 * self.space.size**2, 1000, 100_000)
         rho = 0.01 if size > 10_000 else 0.05
         return {"N": size, "rho": rho, "alpha": 0.7, "stop": {"gamma_stall": 5}}
 

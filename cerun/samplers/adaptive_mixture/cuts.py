@@ -3,13 +3,13 @@
 This suits what no normal does: discrete inputs, and systems of many parts that fail one by one.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cerun.engine.arrays import Array, effective_size
+from cerun.engine.spaces import StandardNormals
 from cerun.samplers.adaptive_mixture.component import steadied
 
 # The log-likelihood that a cut must gain, to be more than the best of many tried by chance.
@@ -27,23 +27,18 @@ class Cuts(NamedTuple):
     raised: Array
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        is_beyond, shares = (
-            rng.random((n, len(self.sides))) < self.raised,
-            1 - rng.random((n, len(self.sides))),
-        )
+        is_beyond = rng.random((n, len(self.sides))) < self.raised
+        shares = 1 - rng.random((n, len(self.sides)))
         tails = shares * np.where(is_beyond, self.nominal, 1 - self.nominal)
         return np.asarray(
             self.sides * np.where(is_beyond, -1, 1) * ndtri(np.maximum(tails, 1e-320))
         )
 
     def log_density(self, samples: Array) -> Array:
-        beyond, within = (
-            np.log(self.raised / self.nominal),
-            np.log((1 - self.raised) / (1 - self.nominal)),
-        )
+        beyond = np.log(self.raised / self.nominal)
+        within = np.log((1 - self.raised) / (1 - self.nominal))
         ratios = (samples * self.sides > -ndtri(self.nominal)) @ (beyond - within) + within.sum()
-        squares = np.einsum("ij,ij->i", samples, samples)
-        return np.asarray(ratios - (squares + len(self.sides) * math.log(2 * math.pi)) / 2)
+        return np.asarray(ratios + StandardNormals(len(self.sides)).log_density(samples))
 
 
 def fit_cuts(points: Array, weights: Array) -> Cuts:

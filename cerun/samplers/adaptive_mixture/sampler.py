@@ -10,17 +10,18 @@ origin, looks for regions not yet known. The whole mixture stands in every weigh
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cerun.engine.arrays import Array, Parameters
-from cerun.engine.sampler import Sampler
+from cerun.engine.sampler import Draw, Sampler
 from cerun.engine.spaces import Exponentials, StandardNormals
 from cerun.samplers.adaptive_mixture.clusters import nearest, region_centres
 from cerun.samplers.adaptive_mixture.component import fit_component
 from cerun.samplers.adaptive_mixture.normals import Component, packed, unpacked
+from cerun.samplers.prepared import PreparedSampler
 
 if TYPE_CHECKING:
     from cerun.samplers.adaptive_mixture.cuts import Cuts
@@ -45,7 +46,7 @@ LEAST_MASS = 1e-3
 CLUSTERED_POINTS, MOST_KNOWN_CENTRES = 600, 60
 
 
-class AdaptiveMixture(Sampler):
+class AdaptiveMixture(PreparedSampler):
     """For rare events of any shape: a mixture that needs no tuning."""
 
     spaces = (StandardNormals, Exponentials)
@@ -148,7 +149,7 @@ class AdaptiveMixture(Sampler):
                 parts += [(total * share, part) for share, part in family]
         return parts
 
-    def drawing(self, params: Parameters) -> Callable[[int, np.random.Generator], Array]:
+    def drawing(self, params: Parameters) -> Draw:
         parts = self._parts(params)
 
         def draw(n: int, rng: np.random.Generator) -> Array:
@@ -157,9 +158,6 @@ class AdaptiveMixture(Sampler):
             return rng.permutation(np.vstack(drawn))
 
         return draw
-
-    def sample(self, params: Parameters, n: int, rng: np.random.Generator) -> Array:
-        return self.drawing(params)(n, rng)
 
     def log_density(self, params: Parameters, samples: Array) -> Array:
         return _log_density(self._parts(params), samples)

@@ -13,6 +13,11 @@ class CountedSet(Problem):
 
     commands: tuple[str, ...] = ("count",)
 
+    description: str
+
+    def describe(self) -> str:
+        return self.description
+
     def score(self, samples: Array, rng: np.random.Generator) -> Array:
         return samples[:, -1]
 

@@ -23,12 +23,10 @@ def build_assignments(clauses: Clauses, chooser: Chooser) -> None:
     left unset: a construction stands for all their values.
     """
     literals, starts, _, occurrence_starts, _, _ = clauses
-    width, lengths = len(occurrence_starts) - 1, np.diff(starts)
-    open_counts, is_true, trail = (
-        lengths.copy(),
-        np.zeros(width, np.bool_),
-        np.empty(width, np.int64),
-    )
+    width, lengths = len(occurrence_starts) - 1, np.diff(starts).astype(np.int64)
+    open_counts = lengths.copy()
+    is_true = np.zeros(width, np.bool_)
+    trail = np.empty(width, np.int64)
     urgency, cells, sizes = np.empty(width), np.empty(3, np.int64), np.ones(2)
     forced, is_possible = 0, not (lengths == 0).any()
     for clause in range(len(lengths)):
@@ -67,7 +65,7 @@ def _most_pressed(clauses: Clauses, open_counts: Array, is_true: Array, urgency:
         if open_counts[clause] < SATISFIED // 2:
             weight = URGENCY[min(open_counts[clause], len(URGENCY) - 1)]
             for at in range(starts[clause], starts[clause + 1]):
-                urgency[np.uint32(literals[np.uint64(at)])] += weight
+                urgency[literals[at]] += weight
     chosen, most = -1, 0.0
     for variable in range(len(urgency) // 2):
         one, other = urgency[2 * variable], urgency[2 * variable + 1]

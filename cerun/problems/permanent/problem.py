@@ -1,4 +1,4 @@
-"""The permanent of a matrix."""
+"""Counting matchings."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from cerun.errors import OptionError
 from cerun.formats.grids import read_grid, square_matrix
 from cerun.formats.text import read_text
 from cerun.options import File, SquareMatrix
-from cerun.problems.counting.base import CountedSet
+from cerun.problems.counted_set import CountedSet
 
 BALANCING_STEPS = 50
 
@@ -29,7 +29,8 @@ class Permanent(CountedSet):
         matrix: SquareMatrix | None = Field(None, description="The matrix, by rows.")
 
     def __init__(self, options: Options) -> None:
-        from cerun.problems.counting.kernels import MOST_WAYS, match_rows
+        from cerun.kernels.choosing import MOST_WAYS
+        from cerun.problems.permanent.kernel import match_rows
 
         if options.instance is not None:
             file = read_text(options.instance)
@@ -49,9 +50,7 @@ class Permanent(CountedSet):
         appeal = balanced / (_of_later_rows(balanced) + 1e-9) + 1e-100
         build = partial(match_rows, matrix, appeal, _of_later_rows(matrix > 0))
         self.space = Constructions(len(matrix) + 1, MOST_WAYS + 1, build)
-
-    def describe(self) -> str:
-        return f"{self.space.size - 1} by {self.space.size - 1}"
+        self.description = f"{len(matrix)} by {len(matrix)}"
 
 
 def _doubly_stochastic(matrix: Array) -> Array:

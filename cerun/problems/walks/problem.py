@@ -1,4 +1,4 @@
-"""Self-avoiding walks."""
+"""Counting walks."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pydantic import Field
 from cerun.engine.problem import Problem
 from cerun.engine.spaces import Constructions
 from cerun.options import count_up_to
-from cerun.problems.counting.base import CountedSet
+from cerun.problems.counted_set import CountedSet
 from cerun.wording import counted
 
 # A block of walks has a square lattice that holds the longest.
@@ -24,11 +24,9 @@ class SelfAvoidingWalks(CountedSet):
         length: Annotated[int, *count_up_to(LONGEST)] = Field(description="The number of steps.")
 
     def __init__(self, options: Options) -> None:
-        from cerun.problems.counting.kernels import WALK_CELLS, walk_lattice
+        from cerun.problems.walks.kernel import WALK_CELLS, walk_lattice
 
         self.space = Constructions(
             options.length + 1, WALK_CELLS, partial(walk_lattice, options.length)
         )
-
-    def describe(self) -> str:
-        return counted(self.space.size - 1, "step")
+        self.description = counted(options.length, "step")

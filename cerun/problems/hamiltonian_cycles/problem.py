@@ -1,4 +1,4 @@
-"""Hamiltonian cycles."""
+"""Counting cycles."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from cerun.engine.arrays import Array
 from cerun.engine.problem import Problem
 from cerun.engine.spaces import Constructions
 from cerun.errors import OptionError
-from cerun.formats.edges import EdgeRows, inline_edges
-from cerun.formats.graph_files import read_edge_file
+from cerun.formats.edges import EdgeRows
+from cerun.formats.graph_files import load_edges
 from cerun.formats.text import read_text
 from cerun.formats.tsplib import is_tsplib, read_tsplib_graph
 from cerun.options import File, Natural, Probability, count_up_to
-from cerun.problems.counting.base import CountedSet
+from cerun.problems.counted_set import CountedSet
 from cerun.wording import counted
 
 
@@ -32,7 +32,7 @@ class HamiltonianCycles(CountedSet):
             None, description="TSPLIB HCP, a CSV of edges, GraphML or GML."
         )
         edges: EdgeRows | None = Field(None, description="The edges, each as [source, target].")
-        nodes: Annotated[int, *count_up_to(limits.CITIES, least=3)] | None = Field(
+        nodes: Annotated[int, *count_up_to(limits.MATRIX_ROWS, least=3)] | None = Field(
             None, description="Generate a random graph of this many nodes."
         )
         density: Probability = Field(0.5, description="The chance of each of its edges.")
@@ -40,39 +40,33 @@ class HamiltonianCycles(CountedSet):
         directed: bool = Field(False, description="Whether an edge is one-way.")
 
     def __init__(self, options: Options) -> None:
-        from cerun.problems.counting.kernels import MOST_WAYS, walk_cycles
+        from cerun.kernels.choosing import MOST_WAYS
+        from cerun.problems.hamiltonian_cycles.kernel import walk_cycles
 
         arcs = _adjacency(options)
         arcs = arcs if options.directed else arcs | arcs.T
         np.fill_diagonal(arcs, False)
         if len(arcs) < 3:
             raise OptionError("edges", "a cycle needs three nodes or more.")
-        self._edge_count = int(arcs.sum()) // (1 if options.directed else 2)
+        edge_count = int(arcs.sum()) // (1 if options.directed else 2)
         starts, heads = np.append(0, np.cumsum(arcs.sum(axis=1))), np.nonzero(arcs)[1].copy()
         build = partial(
             walk_cycles, starts, heads, arcs[:, 0].astype(np.int64), not options.directed
         )
         self.space = Constructions(len(arcs), 2 * MOST_WAYS + 2, build)
-
-    def describe(self) -> str:
-        return f"{counted(self.space.size, 'node')}, {counted(self._edge_count, 'edge')}"
+        self.description = f"{counted(len(arcs), 'node')}, {counted(edge_count, 'edge')}"
 
 
 def _adjacency(options: HamiltonianCycles.Options) -> Array:
     if options.nodes is not None:
-        arcs = (
-            np.random.default_rng(options.graph_seed).random((options.nodes,) * 2) < options.density
-        )
-        return arcs if options.directed else np.triu(arcs)
-    file = read_text(options.instance) if options.instance else None
-    if file and is_tsplib(file):
+        shares = np.random.default_rng(options.graph_seed).random((options.nodes,) * 2)
+        return shares < options.density if options.directed else np.triu(shares < options.density)
+    if options.instance and is_tsplib(file := read_text(options.instance)):
         size, ends = read_tsplib_graph(file)
-    elif file or options.edges:
-        edges = read_edge_file(file, {}) if file else inline_edges(options.edges or (), {})
-        size, ends = len(edges.nodes), edges.ends
     else:
-        raise OptionError("instance", "missing. Give a file as instance, or edges, or nodes.")
-    limits.require_at_most(size, limits.CITIES, "The number of nodes")
+        edges = load_edges(options.instance, options.edges, {})
+        size, ends = len(edges.nodes), edges.ends
+    limits.require_at_most(size, limits.MATRIX_ROWS, "The number of nodes")
     arcs = np.zeros((size, size), dtype=bool)
     arcs[tuple(ends.T)] = True
     return arcs

@@ -1,4 +1,4 @@
-"""What `count` makes of the problems that can also be solved."""
+"""What `count` makes of a knapsack: the choices that fit."""
 
 from functools import partial
 from typing import Any
@@ -7,24 +7,8 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 from cerun.engine.spaces import Constructions
-from cerun.problems.counting.assignments_kernel import build_assignments
-from cerun.problems.counting.base import CountedSet
-from cerun.problems.counting.kernels import fill_knapsacks
-from cerun.problems.sat.clauses import Clauses
-
-
-class Assignments(CountedSet):
-    def __init__(self, clauses: Clauses, variables: int, description: str) -> None:
-        self.space = Constructions(
-            variables + 1, 2 * variables, partial(build_assignments, clauses)
-        )
-        self._description = description
-
-    def recommended(self, local_search: bool) -> dict[str, Any]:
-        return {"N": 5000, "N1": 35_000, "stop": {"max_iterations": 2}}
-
-    def describe(self) -> str:
-        return self._description
+from cerun.problems.counted_set import CountedSet
+from cerun.problems.knapsack.counting_kernel import fill_knapsacks
 
 
 class FeasibleKnapsacks(CountedSet):
@@ -39,10 +23,7 @@ class FeasibleKnapsacks(CountedSet):
         self.space = Constructions(
             size + 1, 2 * size, partial(fill_knapsacks, heaviest_first, room)
         )
-        self._description = description
+        self.description = description
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
         return super().recommended(local_search) | {"stop": {"max_iterations": 20}}
-
-    def describe(self) -> str:
-        return self._description

@@ -1,0 +1,41 @@
+"""`cerun resume`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from cerun.cli import terminal
+from cerun.cli.exits import Status
+from cerun.cli.flags import Flags
+from cerun.cli.running import run_and_print
+from cerun.cli.stored import traces_in
+from cerun.cli.sweeping import run_sweep
+from cerun.errors import InputError
+from cerun.runner.resuming import experiment_to_resume
+from cerun.runner.run import Run
+from cerun.sweep.plan import Plan
+from cerun.traces.trace import Trace, is_sweep, read_trace
+
+
+def resume(path: Path, overrides: Sequence[str], out: str | None, flags: Flags) -> Status:
+    if not path.is_dir():
+        return _resume_trace(read_trace(path), overrides, out, flags)
+    if out or (overrides and is_sweep(path)):
+        raise InputError("A folder is resumed in place, and a sweep with its own settings.")
+    if is_sweep(path):
+        return run_sweep(Plan.read(path), flags)
+    waiting = [trace for trace in traces_in(path) if overrides or not trace.is_finished]
+    if not waiting:
+        terminal.warn(f"Every run in {path} has finished.")
+    worst = Status.ANSWER
+    for trace in waiting:
+        worst = max(worst, _resume_trace(trace, overrides, None, flags))
+        if worst >= Status.INTERRUPTED:
+            break
+    return worst
+
+
+def _resume_trace(trace: Trace, overrides: Sequence[str], out: str | None, flags: Flags) -> Status:
+    with terminal.prints_diverted():
+        run = Run(experiment_to_resume(trace, overrides), trace)
+    run.record_to(out or trace.path)
+    return run_and_print(run, flags)

@@ -1,0 +1,67 @@
+"""A knapsack's items, and a table with a row for each."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.formats.tables import TITLE_ROWS, folded, read_table
+from cerun.formats.text import TextFile
+
+PROFIT_COLUMNS = ("profit", "profits", "value", "values")
+NAME_COLUMNS = ("name", "item", "id", "label")
+CAPACITY_ROWS = ("capacity", "capacities")
+
+
+@dataclass(frozen=True, eq=False)
+class Items:
+    profits: Array
+    # One row a constraint.
+    weights: Array
+    capacities: Array | None
+    item_names: list[str] | None = None
+    constraint_names: list[str] | None = None
+    # The problem's name within a bundle.
+    title: str | None = None
+
+
+def has_item_header(file: TextFile) -> bool:
+    rows = (re.split(r"[,;\t|]", line) for _, line in file.lines()[:TITLE_ROWS])
+    return any(
+        len(cells) > 1 and folded(cell.strip('" ')) in PROFIT_COLUMNS
+        for cells in rows
+        for cell in cells
+    )
+
+
+def read_item_table(file: TextFile) -> Items:
+    """A row an item; every column of numbers but the profits is a constraint."""
+    table = read_table(file, {"profit": PROFIT_COLUMNS})
+    profit, name = table.column(PROFIT_COLUMNS), table.find(NAME_COLUMNS)
+    if name is None:
+        name = next(filter(table.is_prose, range(len(table.header))), None)
+    columns = [
+        column
+        for column, title in enumerate(table.header)
+        if column != profit and folded(title) not in ("", *NAME_COLUMNS)
+        if not table.is_prose(column)
+    ]
+    if not columns:
+        raise file.error(None, "the table has no column of weights beside the profits.")
+    limit_rows = [
+        row for row in table.rows if name is not None and folded(row[1][name]) in CAPACITY_ROWS
+    ]
+    if len(limit_rows) > 1:
+        raise file.error(limit_rows[1][0], "this is a second row of capacities.")
+    items = replace(table, rows=[row for row in table.rows if row not in limit_rows])
+    if not items.rows:
+        raise file.error(None, "the table has no items.")
+    capacities = [table.number(row, column) for row in limit_rows for column in columns]
+    return Items(
+        profits=items.numbers(profit),
+        weights=np.array([items.numbers(column) for column in columns]),
+        capacities=np.array(capacities) if capacities else None,
+        item_names=None if name is None else items.texts(name),
+        constraint_names=[table.header[column] for column in columns],
+    )

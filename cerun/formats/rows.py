@@ -1,0 +1,58 @@
+"""A file as rows of cells, without what a spreadsheet adds to them."""
+
+import csv
+import io
+import math
+import re
+
+from cerun.formats.numbers import is_number
+from cerun.formats.text import TextFile
+
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum):?", re.IGNORECASE)
+
+# The number of its line, and its cells.
+Row = tuple[int, list[str]]
+
+
+def looks_numeric(cell: str) -> bool:
+    return is_number(cell.replace(",", ".", 1))
+
+
+def split_rows(file: TextFile, separator: str, most: int | None = None) -> list[Row]:
+    reader = csv.reader(io.StringIO(file.text), delimiter=separator, skipinitialspace=True)
+    rows: list[Row] = []
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
+            if any(cells) and not is_comment:
+                rows.append((reader.line_num, cells))
+            if len(rows) == most:
+                break
+    except csv.Error as error:
+        if most is None:
+            raise file.error(reader.line_num, f"the row cannot be read ({error}).") from None
+    return rows
+
+
+def without_totals(rows: list[Row]) -> list[Row]:
+    kept: list[Row] = []
+    for row in rows:
+        if not _is_total(row[1], kept):
+            kept.append(row)
+    return kept
+
+
+def _is_total(cells: list[str], above: list[Row]) -> bool:
+    """Whether a row is a spreadsheet's sum: it says so, and one of its cells adds up."""
+
+    def value(cell: str) -> float:
+        return float(cell.replace(",", ".")) if looks_numeric(cell) else 0.0
+
+    def sum_above(column: int) -> float:
+        return sum(value(row[column]) for _, row in above if column < len(row))
+
+    return any(map(_TOTAL.fullmatch, cells)) and any(
+        value(cell) and math.isclose(value(cell), sum_above(column))
+        for column, cell in enumerate(cells)
+    )

@@ -1,1 +1,0 @@
-"""Sets that are counted by building their members at random."""

@@ -1,0 +1,43 @@
+"""A resolved config has absolute paths. This points it at its files in another place."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cerun.config.bundled import DATA
+from cerun.config.document import PLUGIN_KEYS, plain_data
+from cerun.traces.storage import sha256
+from cerun.user_code import split_reference
+
+# A file is looked for this many folders up from its trace, and as many down from there.
+REACH = 3
+
+
+def relocated(config: Mapping[str, Any], move: Callable[[str, Path], Path]) -> dict[str, Any]:
+    """A copy in which each path, alone or in `file.py:name`, is `move(key, path)`."""
+    moved: dict[str, Any] = plain_data(config)
+    for kind in PLUGIN_KEYS:
+        section: Any = moved.get(kind)
+        for option, value in section.items() if isinstance(section, dict) else ():
+            if isinstance(value, str) and os.path.isabs(value):
+                path, name = split_reference(value) or (Path(value), "")
+                section[option] = f"{move(f'{kind}.{option}', path)}{name and ':'}{name}"
+    return moved
+
+
+def found_again(
+    config: Mapping[str, Any], digests: Mapping[str, str], near: Path
+) -> dict[str, Any]:
+    """A file that is gone may have moved with its study, or with cerun. Its digest tells."""
+    roots = [near.absolute(), *near.absolute().parents[:REACH], DATA]
+
+    def find(key: str, path: Path) -> Path:
+        if os.path.exists(path):
+            return path
+        tails = [path.parts[1:][-length:] for length in range(1, REACH + 1)]
+        places = (root.joinpath(*tail) for root in roots for tail in tails)
+        copies = (p for p in places if os.path.isfile(p) and sha256(p) == digests.get(key))
+        return next(copies, path)
+
+    return relocated(config, find)
