@@ -1,6 +1,7 @@
 """Solvers made for one problem, beside the recommended configs."""
 
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from scipy.optimize import LinearConstraint, milp
@@ -11,13 +12,19 @@ from cerun.formats.cities import read_cities
 from cerun.formats.knapsacks import read_knapsacks
 from cerun.formats.text import read_text
 
+SEEDS = range(1, 6)
+
 
 def compared(name, ours, theirs):
-    """Each returns its value. Times are of the second call, with everything loaded."""
-    values = ours(), theirs()
-    times = seconds_of(ours), seconds_of(theirs)
-    note = f"{values[0]:,.0f} in {times[0]:.2f} s, and {values[1]:,.0f} in {times[1]:.2f} s"
-    return Figure(f"{name}, time", times[0] / times[1], note=note)
+    """Each returns its value. Both have run once before they are timed, so all is loaded."""
+    _, their_value, values = ours(0), theirs(), []
+    our_time = median(seconds_of(lambda s=s: values.append(ours(s))) for s in SEEDS)
+    their_time = seconds_of(theirs)
+    note = (
+        f"{values.count(their_value)} of {len(SEEDS)} seeds at {their_value:,}; "
+        f"{our_time:.2f} s and {their_time:.2f} s"
+    )
+    return Figure(f"{name}, time", our_time / their_time, note=note)
 
 
 def highs():
@@ -27,13 +34,12 @@ def highs():
     ):
         items = read_knapsacks(read_text(path))[0]
         limit = LinearConstraint(items.weights, ub=items.capacities)
-        problem = {"instance": path, "pick": 1}
+        problem = {"name": "knapsack", "instance": path, "pick": 1}
+        config = {"problem": problem, "local_search": True, "restarts": 4}
         yield compared(
             f"{path.stem} / HiGHS",
-            lambda p=problem: (
-                cerun.solve("knapsack", problem=p, local_search=True, seed=1).best_value
-            ),
-            lambda i=items, c=limit: (
+            lambda seed, config=config: cerun.solve(config, seed=seed).best_value,
+            lambda i=items, c=limit: round(
                 -milp(-i.profits, constraints=c, integrality=1, bounds=(0, 1)).fun
             ),
         )
@@ -50,7 +56,7 @@ def lkh():
 
         yield compared(
             f"{path.stem} / LKH",
-            lambda p=path: cerun.solve("tsp", problem={"instance": p}, seed=1).best_value,
+            lambda seed, p=path: cerun.solve("tsp", problem={"instance": p}, seed=seed).best_value,
             theirs,
         )
 

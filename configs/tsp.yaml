@@ -3,13 +3,13 @@ problem:
   name: tsp
   instance: ../instances/ft53.atsp
 sampler: tours
-N: 200
-rho: 0.1
-alpha: 0.5
+N: 50
+rho: 0.2
+alpha: 0.7
 stop:
   degenerate: 0.01
-  gamma_stall: 3
-  best_stall: 10
+  gamma_stall: 2
+  best_stall: 5
   max_iterations: 200
 restarts: 4
 local_search: true

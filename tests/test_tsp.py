@@ -168,3 +168,25 @@ def test_every_public_file_opens_and_its_optimal_tour_has_its_length(public):
                 found = problem.score(np.array([tour_in(tour)], np.int32) - 1, rng())
                 assert found[0] == int(row["best_known"])
     assert checked >= 9
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_chains_of_moves_gain_over_single_moves_and_never_lose(symmetric):
+    distances = random_distances(60, symmetric)
+    single, chained = (problem_of("tsp", distances=distances, effort=effort) for effort in (1, 15))
+    starts = np.array([[0, *rng(seed).permutation(59) + 1] for seed in range(40)], np.int32)
+    before = single.improve(starts, rng())
+    after = chained.improve(before, rng())
+    assert (np.sort(after) == np.arange(60)).all()
+    gains = [
+        length(distances, a) - length(distances, b) for a, b in zip(before, after, strict=True)
+    ]
+    assert min(gains) >= 0 and np.median(gains) > 0
+
+
+@pytest.mark.parametrize(
+    "points", [[[0, 0]] * 9, [[x, 0] for x in range(9)], [[0, 0]] * 5 + [[4, 0]] * 5]
+)
+def test_the_local_search_copes_with_cities_that_coincide_or_line_up(points):
+    result = cerun.solve("tsp", problem={"coordinates": points}, seed=1)
+    assert result.best_value == 2 * points[-1][0]

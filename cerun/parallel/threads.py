@@ -45,9 +45,19 @@ class Threads:
         rest = iter(items)
         first = list(islice(rest, 2))
         if self._count == 1 or len(first) == 1:
-            return map(work, chain(first, rest))
+            yield from map(work, chain(first, rest))
+            return
         pool = _pool(self._count, os.getpid())
-        return map_in_order(pool, 4 * self._count, work, chain(first, rest))
+        # BLAS's own threads would spin on the cores that these need.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield from map_in_order(pool, 4 * self._count, work, chain(first, rest))
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 @cache

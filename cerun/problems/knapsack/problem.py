@@ -12,6 +12,7 @@ from cerun.engine.problem import Answer, Batching, Problem, Scores
 from cerun.engine.spaces import Binary
 from cerun.problems.exact_sums import in_whole_units, narrowest_exact
 from cerun.problems.knapsack.options import KnapsackOptions, load_items
+from cerun.problems.knapsack.worth import by_worth
 from cerun.rounding import clamped
 from cerun.wording import counted
 
@@ -48,9 +49,14 @@ class Knapsack(Problem):
 
         return FeasibleKnapsacks(self._weights, self._capacities, self.describe())
 
-    def score(self, samples: Array, rng: np.random.Generator) -> Scores:
-        sums = self._table[:, :-1] @ samples.astype(self._table.dtype).T
+    def _sums(self, samples: Array) -> Array:
+        """A column a sample: its profit, and then how far it is over each capacity."""
+        sums: Array = self._table[:, :-1] @ samples.astype(self._table.dtype).T
         sums += self._table[:, -1:]
+        return sums
+
+    def score(self, samples: Array, rng: np.random.Generator) -> Scores:
+        sums = self._sums(samples)
         profits, excess = sums[0].astype(float) / self._profit_scale, sums[1:]
         if self._counts_violations:
             violations = np.count_nonzero(excess > 0, axis=0).astype(float)
@@ -61,19 +67,25 @@ class Knapsack(Problem):
     def improve(self, samples: Array, rng: np.random.Generator) -> Array:
         from cerun.problems.knapsack.local_search import improve
 
-        return improve(*self._repair_tables, samples)
+        stock, tightest = self._stock
+        slacks = np.negative(self._sums(samples)[1 + tightest].T, dtype=float, order="C")
+        return improve(stock, samples, slacks)
 
     @cached_property
-    def _repair_tables(self) -> tuple[Array, Array, Array, Array]:
-        from cerun.problems.knapsack.local_search import by_worth
+    def _stock(self) -> tuple[Any, Array]:
+        from cerun.problems.knapsack.local_search import Stock
 
-        order = by_worth(self._profits, self._weights, self._capacities)
-        return self._profits, self._weights.T.copy(), self._capacities.copy(), order
+        orders, tightest = by_worth(self._profits, self._weights, self._capacities)
+        weights = np.ascontiguousarray(self._weights[tightest].T)
+        return Stock(self._profits, weights, orders.astype(np.uint32)), tightest
 
     def batching(self, local_search: bool) -> Batching:
-        return Batching(threads=local_search, narrow=True)
+        return Batching(256 if local_search else None, threads=local_search, narrow=True)
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
+        if local_search:
+            size = clamped(15 * self.space.size, 500, 5000)
+            return {"N": size, "rho": 0.05, "alpha": 0.5, "stop": {"gamma_stall": 2}}
         size = clamped(80 * self.space.size, 1000, 10_000)
         return {"N": size, "rho": 0.05, "alpha": 0.5, "stop": {"gamma_stall": 10}}
 

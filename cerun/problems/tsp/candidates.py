@@ -4,58 +4,40 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 from cerun.kernels.compiler import kernel
+from cerun.problems.tsp.local_search import Neighbourhood
+from cerun.problems.tsp.relaxations import by_assignment, by_trees
 
-NEAREST = 7
+CHEAPEST = 7
 # Further ones, each in a direction that no nearer candidate covers: these join clusters.
-OUTLYING = 4
+OUTLYING = 3
 
 
-def reduced(distances: Array) -> Array:
-    """Asymmetric distances less the duals of the assignment relaxation.
-
-    That changes every tour by the same amount, and shows which arcs are really cheap.
-    """
-    from scipy.optimize import linear_sum_assignment
-
-    costs = distances + np.diag(np.full(len(distances), np.inf))
-    successors = linear_sum_assignment(costs)[1]
-    detours = costs - costs[np.arange(len(costs)), successors][:, None]
-    potentials = np.zeros(len(costs))
-    for _ in range(len(costs)):
-        lowered = (potentials[successors][:, None] + detours).min(axis=0)
-        if np.allclose(lowered, potentials, rtol=0, atol=1e-9):
-            break
-        potentials = lowered
-    return np.where(np.isinf(costs), 0, detours + potentials[successors][:, None] - potentials)
-
-
-def candidate_lists(distances: Array) -> Array:
-    """A row a city, nearest first."""
-    return _choose(distances, np.argsort(distances, axis=1, kind="stable"))
+def neighbourhood(distances: Array, symmetric: bool, depth: int) -> Neighbourhood:
+    shifted, prices = by_trees(distances) if symmetric else (by_assignment(distances),) * 2
+    count = min(CHEAPEST + OUTLYING, len(distances) - 1)
+    by_price = np.argsort(prices, axis=1, kind="stable")
+    chosen = _choose(distances if symmetric else shifted, by_price, count)
+    lengths = np.take_along_axis(shifted, chosen, axis=1)
+    candidates = np.take_along_axis(chosen, np.argsort(lengths, axis=1, kind="stable"), axis=1)
+    rounding = 1e-13 * float(np.abs(shifted).max())
+    return Neighbourhood(shifted, candidates, np.sort(lengths), symmetric, rounding, depth)
 
 
 @kernel
-def _choose(distances: Array, by_distance: Array) -> Array:
-    size = len(distances)
-    width = min(NEAREST + OUTLYING, size - 1)
-    lists = np.empty((size, width), np.int64)
-    is_chosen = np.empty(size, np.bool_)
-    for city in range(size):
+def _choose(distances: Array, by_price: Array, width: int) -> Array:
+    lists = np.empty((len(distances), width), np.uint32)
+    is_chosen = np.empty(len(distances), np.bool_)
+    for city in range(len(distances)):
         is_chosen[:] = False
         count = 0
         for picky in (True, False):
-            for other in by_distance[city]:
+            for other in by_price[city]:
                 if count == width:
                     break
                 covered = other == city or is_chosen[other]
-                for nearer in range(count if picky and count >= NEAREST else 0):
+                for nearer in range(count if picky and count >= CHEAPEST else 0):
                     covered |= distances[lists[city, nearer], other] < distances[city, other]
                 if not covered:
                     lists[city, count], is_chosen[other] = other, True
                     count += 1
-        count = 0
-        for other in by_distance[city]:
-            if is_chosen[other]:
-                lists[city, count] = other
-                count += 1
     return lists

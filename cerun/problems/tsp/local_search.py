@@ -1,152 +1,156 @@
-"""3-opt over candidate lists. Only cities whose edges have changed are looked at again.
+"""Chains of 3-opt moves over candidate lists (after Lin and Kernighan, 1973, and Helsgaun, 2000).
 
-A tour is an array `order` with its inverse `place`. For asymmetric distances the only move is the
-one that reverses nothing: two neighbouring segments change places, which includes Or-opt.
+A move drops (t2, t1), adds (t2, t3), drops (t4, t3), adds (t4, t5), drops (t6, t5) and closes with
+(t6, t1). Where none gains, the most promising one is made all the same, and the chain goes on by
+dropping the edge that closed it. For asymmetric distances the only move is the one that reverses
+nothing. Only cities whose edges have changed are looked at again.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.kernels.compiler import kernel, leaf
+from cerun.kernels.compiler import inlined, kernel, leaf
 from cerun.kernels.random import Seed, shuffle
+from cerun.problems.tsp.cycle import Cycle, beside, exchange, steps, take_back, wrapped
 
-# The cities whose edges a move has changed, with repeats; the first is -1 where there was no move.
-Touched = tuple[int, int, int, int, int, int]
-NO_MOVE = (-1, -1, -1, -1, -1, -1)
+# One reversal; two in a row; two segments that change places; or that each turn round.
+NO_MOVE, TWO_OPT, TWO_OPT_TWICE, SEGMENT_SWAP, BOTH_TURNED = range(5)
+# Its kind, t3, t4, t5, t6, and what it gains before it is closed.
+Move = tuple[int, int, int, int, int, float]
+
+
+class Neighbourhood(NamedTuple):
+    distances: Array
+    # A row a city, nearest first, and the distances to those.
+    candidates: Array
+    lengths: Array
+    symmetric: bool
+    rounding: float
+    depth: int
 
 
 @kernel
-def improve(
-    d: Array, candidates: Array, symmetric: bool, rounding: float, tours: Array, state: Seed
-) -> Array:
+def improve(near: Neighbourhood, tours: Array, state: Seed) -> Array:
     count, n = tours.shape
     improved = np.empty((count, n), np.int32)
-    order, place, queue = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
-    is_queued = np.empty(n, np.bool_)
+    order, place, queue = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint32)
+    cycle = Cycle(order, place, np.empty((3 * near.depth, 2), np.uint32), np.zeros(1, np.int64))
+    touched, marks = np.empty(4 * near.depth + 2, np.uint32), np.zeros((2, n), np.bool_)
     for row in range(count):
         for at in range(n):
             order[at] = queue[at] = tours[row, at]
-            place[order[at]], is_queued[at] = at, True
+            place[order[at]] = at
         state = shuffle(state, queue)
-        head, waiting = 0, n
-        while waiting:
-            city = queue[head]
-            head, waiting, is_queued[city] = _wrapped(head + 1, n), waiting - 1, False
-            if symmetric:
-                touched = _three_opt(d, candidates, rounding, order, place, city)
-            else:
-                touched = _segment_swap(d, candidates, rounding, order, place, city)
-            for other in touched:
-                if other >= 0 and not is_queued[other]:
-                    queue[_wrapped(head + waiting, n)], is_queued[other] = other, True
-                    waiting += 1
+        way = _descend(near, cycle, queue, touched, marks[0], marks[1])
         # From city 0, and in one of the two directions, so that equal tours are equal arrays.
-        start = place[0]
-        backwards = symmetric and order[_wrapped(start - 1, n)] < order[_wrapped(start + 1, n)]
+        if near.symmetric:
+            way = 1 if beside(cycle, 0, 1) < beside(cycle, 0, -1) else -1
         for at in range(n):
-            improved[row, at] = order[_wrapped(start - at if backwards else start + at, n)]
+            improved[row, at] = order[wrapped(place[0] + way * at, n)]
     return improved
 
 
-@kernel
-def _wrapped(position: int, n: int) -> int:
-    return position + n if position < 0 else position - n if position >= n else position
-
-
 @leaf
-def _three_opt(
-    d: Array, candidates: Array, rounding: float, order: Array, place: Array, t2: int
-) -> Touched:
-    """Make the first gaining move that drops (t1, t2), adds (t2, t3), drops (t3, t4), and so on."""
-    n = len(order)
-    for way in (1, -1):
-        t1 = order[_wrapped(place[t2] - way, n)]
-        for first in range(candidates.shape[1]):
-            t3 = candidates[t2, first]
-            gain_1 = d[t2, t1] - d[t2, t3]
-            if gain_1 <= 0:
+def _descend(
+    near: Neighbourhood, cycle: Cycle, queue: Array, touched: Array, is_idle: Array, in_chain: Array
+) -> int:
+    """Returns the way in which the array now runs along the tour."""
+    n, head, waiting, forwards = len(queue), 0, len(queue), 1
+    is_idle[:] = False
+    while waiting:
+        t2 = queue[head]
+        head, waiting, is_idle[t2] = wrapped(head + 1, n), waiting - 1, True
+        for side in range(1 + near.symmetric):
+            t1 = beside(cycle, t2, -forwards if side else forwards)
+            length = _chain(near, cycle, t1, t2, touched, in_chain)
+            for city in touched[:length]:
+                if is_idle[city]:
+                    queue[wrapped(head + waiting, n)], is_idle[city] = city, False
+                    waiting += 1
+            if length:
+                forwards = 1 if beside(cycle, touched[length - 1], 1) == t1 else -1
                 break
-            reach_3 = _wrapped(way * (place[t3] - place[t2]), n)
-            if reach_3 == 1:
-                continue
-            for closes in (True, False):
-                t4 = order[_wrapped(place[t3] + (-way if closes else way), n)]
-                open_gain = gain_1 + d[t3, t4]
-                if closes and open_gain - d[t1, t4] > rounding:
-                    _exchange(order, place, t1, t2, t4, t3)
-                    return t1, t2, t3, t4, t4, t4
-                for second in range(candidates.shape[1]):
-                    t5 = candidates[t4, second]
-                    gain_2 = open_gain - d[t4, t5]
-                    if gain_2 <= 0:
-                        break
-                    inside = _wrapped(way * (place[t5] - place[t2]), n) < reach_3
-                    ahead = order[_wrapped(place[t5] + way, n)]
-                    behind = order[_wrapped(place[t5] - way, n)]
-                    if closes:
-                        t6 = ahead if inside else behind
-                        if t5 != t3 and t5 != t1 and gain_2 + d[t5, t6] - d[t1, t6] > rounding:
-                            _exchange(order, place, t1, t2, t4, t3)
-                            _exchange(order, place, t1, t4, t6, t5)
-                            return t1, t2, t3, t4, t5, t6
-                    elif inside and t4 != t1:
-                        if gain_2 + d[t5, ahead] - d[t1, ahead] > rounding:
-                            _exchange(order, place, t1, t2, t3, t4)
-                            _exchange(order, place, t1, t3, ahead, t5)
-                            _exchange(order, place, t3, t5, t2, t4)
-                            return t1, t2, t3, t4, t5, ahead
-                        if t5 != t2 and gain_2 + d[t5, behind] - d[t1, behind] > rounding:
-                            _exchange(order, place, t1, t2, behind, t5)
-                            _exchange(order, place, t2, t5, t3, t4)
-                            return t1, t2, t3, t4, t5, behind
-    return NO_MOVE
+    return forwards
 
 
-@leaf
-def _exchange(order: Array, place: Array, a: int, b: int, c: int, e: int) -> None:
-    """Replace the edges (a, b) and (c, e), which point the same way, by (a, c) and (b, e)."""
-    n = len(order)
-    if order[_wrapped(place[a] + 1, n)] != b:
-        a, b, c, e = b, a, e, c
-    if 2 * _wrapped(place[c] - place[b], n) > n:
-        b, c = e, a  # the rest of the tour is the shorter part to turn round
-    _reverse(order, place, place[b], _wrapped(place[c] - place[b], n) + 1)
-
-
-@leaf
-def _reverse(order: Array, place: Array, start: int, length: int) -> None:
-    n = len(order)
-    left, right = start, _wrapped(start + length - 1, n)
-    for _ in range(length // 2):
-        order[left], order[right] = order[right], order[left]
-        place[order[left]], place[order[right]] = left, right
-        left, right = _wrapped(left + 1, n), _wrapped(right - 1, n)
-
-
-@leaf
-def _segment_swap(
-    d: Array, candidates: Array, rounding: float, order: Array, place: Array, a: int
-) -> Touched:
-    """The first gaining move from a, [a2 .. b], [b2 .. c], c2 to a, [b2 .. c], [a2 .. b], c2."""
-    n = len(order)
-    start = _wrapped(place[a] + 1, n)
-    a2 = order[start]
-    for first in range(candidates.shape[1]):
-        b2 = candidates[a, first]
-        if d[a, a2] <= d[a, b2]:
+@inlined
+def _chain(
+    near: Neighbourhood, cycle: Cycle, t1: int, t2: int, touched: Array, in_chain: Array
+) -> int:
+    """Shorten the tour, and return the number of cities `touched`; or leave it, and return 0."""
+    gain, gained, length = near.distances[t2, t1], False, 2
+    touched[0], touched[1], cycle.logged[0] = t1, t2, 0
+    for depth in range(near.depth):
+        kind, t3, t4, t5, t6, gain = _best_move(near, cycle, t1, t2, gain, in_chain)
+        gained = kind != NO_MOVE and gain - near.distances[t6, t1] > near.rounding
+        if kind == NO_MOVE or (not gained and depth == near.depth - 1):
             break
-        b = order[_wrapped(place[b2] - 1, n)]
-        open_gain = d[a, a2] - d[a, b2] + d[b, b2]
-        one = _wrapped(place[b2] - start, n)
-        for second in range(candidates.shape[1]):
-            c2 = candidates[b, second]
-            if open_gain <= d[b, c2]:
-                break
-            both = _wrapped(place[c2] - start, n)
-            c = order[_wrapped(place[c2] - 1, n)]
-            if both > one and open_gain - d[b, c2] + d[c, c2] - d[c, a2] > rounding:
-                _reverse(order, place, start, both)
-                _reverse(order, place, start, both - one)
-                _reverse(order, place, _wrapped(start + both - one, n), one)
-                return a, a2, b, b2, c, c2
-    return NO_MOVE
+        _make(cycle, kind, t1, t2, t3, t4, t5, t6)
+        in_chain[t2] = True
+        for city in (t3, t4, t5, t6):
+            touched[length], in_chain[city] = city, True
+            length += 1
+        if gained:
+            break
+        t2 = t6
+    for city in touched[:length]:
+        in_chain[city] = False
+    if not gained:
+        take_back(cycle)
+    return length if gained else 0
+
+
+@inlined
+def _best_move(
+    near: Neighbourhood, cycle: Cycle, t1: int, t2: int, gain: float, in_chain: Array
+) -> Move:
+    """The first move that shortens the tour, or else the one that gains most before it closes."""
+    d, candidates, lengths = near.distances, near.candidates, near.lengths
+    way = 1 if beside(cycle, t1, 1) == t2 else -1
+    best = NO_MOVE, t2, t2, t2, t2, 0.0
+    for first in range(candidates.shape[1]):
+        t3, gain_1 = candidates[t2, first], gain - lengths[t2, first]
+        if gain_1 <= 0:
+            break
+        reach_3 = steps(cycle, t2, t3, way)
+        if t3 == t1 or reach_3 == 1:
+            continue
+        for turns in range(near.symmetric, -1, -1):
+            t4 = beside(cycle, t3, -way if turns else way)
+            open_gain = gain_1 + d[t4, t3]
+            if turns and open_gain - d[t1, t4] > near.rounding:
+                return TWO_OPT, t3, t4, t4, t4, open_gain
+            for second in range(candidates.shape[1]):
+                t5, gain_2 = candidates[t4, second], open_gain - lengths[t4, second]
+                if gain_2 <= 0:
+                    break
+                inside = steps(cycle, t2, t5, way) < reach_3
+                if turns:
+                    first_kind, kinds = TWO_OPT_TWICE, int(t5 != t3 and t5 != t1)
+                else:
+                    first_kind, kinds = SEGMENT_SWAP, inside * (1 + (near.symmetric and t5 != t2))
+                for kind in range(first_kind, first_kind + kinds):
+                    t6 = beside(cycle, t5, way if inside and kind != BOTH_TURNED else -way)
+                    move = kind, t3, t4, t5, t6, gain_2 + d[t6, t5]
+                    if move[5] - d[t6, t1] > near.rounding:
+                        return move
+                    if move[5] > best[5] and not (in_chain[t5] and in_chain[t6]) and t6 != t4:
+                        best = move
+    return best
+
+
+@inlined
+def _make(cycle: Cycle, kind: int, t1: int, t2: int, t3: int, t4: int, t5: int, t6: int) -> None:
+    if kind == SEGMENT_SWAP:
+        exchange(cycle, t1, t2, t3, t4)
+        exchange(cycle, t1, t3, t6, t5)
+        exchange(cycle, t3, t5, t2, t4)
+    elif kind == BOTH_TURNED:
+        exchange(cycle, t1, t2, t6, t5)
+        exchange(cycle, t2, t5, t3, t4)
+    else:
+        exchange(cycle, t1, t2, t4, t3)
+        if kind == TWO_OPT_TWICE:
+            exchange(cycle, t1, t4, t6, t5)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +15,7 @@ from cerun.engine.spaces import Tours
 from cerun.errors import OptionError
 from cerun.formats.cities import Cities, from_points, read_cities
 from cerun.formats.text import read_text
-from cerun.options import File, Matrix, SquareMatrix
+from cerun.options import File, Matrix, SquareMatrix, count_up_to
 from cerun.problems.exact_sums import in_whole_units
 from cerun.rounding import clamped
 
@@ -31,12 +31,15 @@ class Tsp(Problem):
         )
         coordinates: Matrix | None = Field(None, description="A point a city.")
         distances: SquareMatrix | None = Field(None, description="From each city to each.")
+        effort: Annotated[int, *count_up_to(1000)] = Field(
+            15, description="The local search's longest chain of 3-opt moves."
+        )
 
     value_label = "length"
     solution_label = "tour"
 
     def __init__(self, options: Options) -> None:
-        self._cities = _load_cities(options)
+        self._cities, self._depth = _load_cities(options), options.effort
         distances = self._cities.distances
         if len(distances) < 2:
             raise OptionError(next(k for k, given in options if given), "a tour needs two cities.")
@@ -56,29 +59,23 @@ class Tsp(Problem):
         from cerun.kernels.random import seed_from
         from cerun.problems.tsp.local_search import improve
 
-        return improve(*self._neighbourhood, samples, seed_from(rng))
+        return improve(self._neighbourhood, samples, seed_from(rng))
 
     @cached_property
-    def _neighbourhood(self) -> tuple[Array, Array, bool, float]:
-        from cerun.problems.tsp.candidates import candidate_lists, reduced
+    def _neighbourhood(self) -> Any:
+        from cerun.problems.tsp.candidates import neighbourhood
 
-        distances = self._distances if self._symmetric else reduced(self._distances)
-        rounding = 1e-14 * float(np.abs(distances).max())
-        return distances, candidate_lists(distances), self._symmetric, rounding
+        return neighbourhood(self._distances, self._symmetric, self._depth)
 
     def batching(self, local_search: bool) -> Batching:
         return Batching(
-            max(1, 3000 // self.space.size) if local_search else None, threads=True, narrow=True
+            max(1, 1000 // self.space.size) if local_search else None, threads=True, narrow=True
         )
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
         if local_search:
-            return {
-                "N": 200,
-                "rho": 0.1,
-                "alpha": 0.5,
-                "stop": {"gamma_stall": 3, "best_stall": 10},
-            }
+            stop = {"gamma_stall": 2, "best_stall": 5}
+            return {"N": 50, "rho": 0.2, "alpha": 0.7, "stop": stop}
         size = clamped(10 * self.space.size**2, 1000, 100_000)
         rho = 0.01 if size > 10_000 else 0.05
         return {"N": size, "rho": rho, "alpha": 0.7, "stop": {"gamma_stall": 5}}
