@@ -6,9 +6,9 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from cerun.wording import shortened
 Goal = Literal["minimize", "maximize"]
 
 
-class Scores(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scores:
     """What a constrained problem returns from `score`.
 
     A violation of 0 is feasible. Candidates rank by violation first, then by value.
@@ -29,7 +30,7 @@ class Scores(NamedTuple):
     values: Array
     violations: Array
     # Where each entry of a candidate has a score of its own, such as a state's reward to go.
-    entries: Array | None = None
+    entries: Array | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Answer:
     value: float
     solution: Any
     details: Mapping[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
     warnings: Sequence[str] = ()
     # The value was computed afresh and has no error, though the search's scores were noisy.
     is_exact: bool = False
@@ -50,6 +52,7 @@ class Batching:
 
     # Candidates a block; left out, as many as suit the processor's cache.
     rows: int | None = None
+    _: KW_ONLY
     # Whether blocks may run on threads at once, which pays where they release Python's lock.
     threads: bool = False
     # Take whole numbers in the sampler's narrow type, in which -x or 2 * x - 1 would wrap round.
@@ -86,8 +89,6 @@ class Problem(ABC):
     bound: float | None = None
     # The same candidate gets another score each time, and its mean is what counts.
     noisy: bool = False
-    # The score's mean is a probability, so that the problem needs no event.
-    mean_is_probability: bool = False
     # What the printed answer calls the value and the solution. None leaves the solution out.
     value_label: str = "best value"
     solution_label: str | None = "solution"
@@ -99,25 +100,9 @@ class Problem(ABC):
     def score(self, samples: Array, rng: np.random.Generator) -> Array | Scores:
         """One value a row of `samples`. Any randomness must come from `rng`."""
 
-    def score_each(self, samples: Array, seeds: Array) -> Array | Scores:
-        """For a divisible problem: a row's score may depend only on that row and its seed."""
-        raise NotImplementedError
-
-    def constrain(self, samples: Array, values: Any) -> Any:
-        """Optional: add violations to values that were computed elsewhere, as in ask and tell."""
-        return values
-
     def improve(self, samples: Array, rng: np.random.Generator) -> Array:
         """Optional: a local search, which returns a candidate for each row."""
         raise NotImplementedError
-
-    def for_command(self, command: str) -> Problem:
-        """The problem that a command works on, where that is another than this one."""
-        return self
-
-    def exact_mean(self) -> float | None:
-        """Optional: what `estimate` is after, where it can be had without a sample."""
-        return None
 
     def batching(self, local_search: bool) -> Batching:
         return Batching()
@@ -133,6 +118,35 @@ class Problem(ABC):
     def answer(self, candidate: Array, value: float) -> Answer:
         return Answer(value, candidate.tolist())
 
+    def draw(self, axes: Any, solution: Any, details: Mapping[str, Any]) -> None:
+        """Optional: picture an answer on Matplotlib axes."""
+        raise NotImplementedError
+
+    def solution_file(self, solution: Any, value: float) -> str:
+        """The answer in the form that the problem's field keeps it in."""
+        return json.dumps(solution) + "\n"
+
+    # The rest is between the engine and the built-in problems, and is no public interface.
+
+    # The score's mean is a probability, so that the problem needs no event.
+    mean_is_probability: bool = False
+
+    def score_each(self, samples: Array, seeds: Array) -> Array | Scores:
+        """For a divisible problem: a row's score may depend only on that row and its seed."""
+        raise NotImplementedError
+
+    def constrain(self, samples: Array, values: Any) -> Any:
+        """Add violations to values that were computed elsewhere, as in ask and tell."""
+        return values
+
+    def for_command(self, command: str) -> Problem:
+        """The problem that a command works on, where that is another than this one."""
+        return self
+
+    def exact_mean(self) -> float | None:
+        """What `estimate` is after, where it can be had without a sample."""
+        return None
+
     def solutions(self, samples: Array) -> list[Any]:
         return [self.answer(candidate, math.nan).solution for candidate in samples]
 
@@ -140,17 +154,9 @@ class Problem(ABC):
         """A candidate, for an error message."""
         return shortened(str(candidate.tolist()), 200)
 
-    def draw(self, axes: Any, solution: Any, details: Mapping[str, Any]) -> None:
-        """Optional: picture an answer on Matplotlib axes."""
-        raise NotImplementedError
-
     def files(self) -> dict[str, Path]:
         """Files that the problem reads, other than options of the type `File`."""
         return {}
-
-    def solution_file(self, solution: Any, value: float) -> str:
-        """The answer in the form that the problem's field keeps it in."""
-        return json.dumps(solution) + "\n"
 
     @classmethod
     def has_local_search(cls) -> bool:

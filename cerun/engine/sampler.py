@@ -29,10 +29,6 @@ class Sampler(ABC):
     # `fit` gets its samples best first. With this set, those beyond the elite
     # come too, with weight 0.
     uses_whole_sample: bool = False
-    # `fit` gets a weight for each entry of each sample, from an elite for each entry.
-    ranks_entries: ClassVar[bool] = False
-    # For estimation by a sampler with coordinates of its own: the inputs' distribution in those.
-    own_inputs: RandomInputs | None = None
 
     @abstractmethod
     def __init__(self, space: Any, options: Any) -> None: ...
@@ -77,14 +73,6 @@ class Sampler(ABC):
         """The parameters after an injection of variance."""
         return self.smooth(params, self.initial(), dict.fromkeys(self.smoothed(), WIDENING))
 
-    def finalised(self, params: Parameters) -> Parameters:
-        """The parameters of an estimate's final sample, which need explore no further."""
-        return params
-
-    def candidates(self, samples: Array) -> Array:
-        """For a sampler that draws in coordinates of its own: the points of the space they mean."""
-        return samples
-
     def drawing(self, params: Parameters) -> Draw:
         """`sample` for fixed parameters. Override it to build tables once for all blocks."""
         return partial(self.sample, params)
@@ -96,6 +84,21 @@ class Sampler(ABC):
     def log_density(self, params: Parameters, samples: Array) -> Array:
         """Optional: needed to estimate, not to optimise."""
         raise NotImplementedError
+
+    # The rest is between the engine and the built-in samplers, and is no public interface.
+
+    # `fit` gets a weight for each entry of each sample, from an elite for each entry.
+    ranks_entries: ClassVar[bool] = False
+    # For estimation by a sampler with coordinates of its own: the inputs' distribution in those.
+    own_inputs: RandomInputs | None = None
+
+    def finalised(self, params: Parameters) -> Parameters:
+        """The parameters of an estimate's final sample, which need explore no further."""
+        return params
+
+    def candidates(self, samples: Array) -> Array:
+        """For a sampler that draws in coordinates of its own: the points of the space they mean."""
+        return samples
 
     @classmethod
     def draws(cls, space: Space) -> bool:

@@ -73,6 +73,5 @@ class PolicyProblem(Problem):
             and abs(value) > ENDLESS * np.abs(self._process.rewards).max()
         )
         warning = "This policy may never end an episode, so it has no real value. Set a discount."
-        return Answer(
-            value, solution, {"policy": shown}, [warning] * bool(is_endless), is_exact=True
-        )
+        warnings = [warning] if is_endless else []
+        return Answer(value, solution, {"policy": shown}, warnings=warnings, is_exact=True)

@@ -118,7 +118,7 @@ class NetworkPlanning(Problem):
             "budget": self._options.budget,
         }
         warnings = () if connected else (self._why_not_connected(),)
-        return Answer(value, bought.astype(int).tolist(), details, warnings)
+        return Answer(value, bought.astype(int).tolist(), details, warnings=warnings)
 
     def _why_not_connected(self) -> str:
         (ends, rates, is_terminal), costs = self._market.links, self._market.costs
