@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.formats.rows import Row, looks_numeric, split_rows, without_totals
+from cerun.formats.rows import Row, is_remark, looks_numeric, split_rows, without_totals
 from cerun.formats.tables import Table
 from cerun.formats.text import TextFile
 
@@ -28,7 +28,7 @@ class Grid:
 
 def read_grid(file: TextFile, square: bool = True) -> Grid:
     """Where it may be a square matrix, names may be numbers and the diagonal may be empty."""
-    last_line = file.lines()[-1][1]
+    last_line = next((line for _, line in file.lines()[::-1] if not is_remark(line)), "")
     separator = next((sign for sign in _SEPARATORS if sign in last_line), ",")
     rows = _trimmed(split_rows(file, separator))
     header, body = _names_first(*_header_and_body(file, rows))
@@ -88,6 +88,8 @@ def _header_and_body(file: TextFile, rows: list[Row]) -> tuple[list[str] | None,
     if is_size_line:
         return None, rows[first + 1 :]
     wide = [cells for _, cells in rows[:first] if len(cells) in (width, max(width - 1, 2))]
+    if first and not wide and len(rows[first - 1][1]) > width > 1:
+        wide = [rows[first - 1][1][:width]]  # its last columns are empty throughout
     # Below the header there may be a row of units.
     header = max(wide, key=lambda cells: len({cell for cell in cells if cell}), default=None)
     if header and len(set(header)) < len(header) and header.count("") < 2:

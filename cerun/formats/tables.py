@@ -11,7 +11,7 @@ import numpy as np
 from cerun import limits
 from cerun.engine.arrays import Array
 from cerun.formats.numbers import is_number
-from cerun.formats.rows import Row, split_rows, without_totals
+from cerun.formats.rows import Row, plain_number, split_rows, without_totals
 from cerun.formats.text import TextFile
 from cerun.wording import listing, shortened
 
@@ -72,7 +72,7 @@ class Table:
                 "and with the decimal sign of the other cells"
             )
         else:
-            plain = cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
+            plain = plain_number(cell)
             if is_number(plain) and abs(float(plain)) <= limits.MAGNITUDE:
                 return float(plain)
             what = (

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
 # What editors, word processors and joined files leave behind.
 _LOOKALIKES = {
     "\r\n": "\n",
@@ -98,12 +100,21 @@ def _unzip(data: bytes, most: int, path: Path) -> bytes:
 
 def _decode(data: bytes, path: Path) -> str:
     encoding = _wide_encoding(data)
-    for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            return data.decode(attempt)
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{shown(path)}: the text cannot be decoded. Save it as UTF-8.")
+    try:
+        return data.decode(encoding) if encoding else _utf_8_or_windows(data)
+    except UnicodeDecodeError:
+        raise InputError(f"{shown(path)}: the text cannot be decoded. Save it as UTF-8.") from None
+
+
+def _utf_8_or_windows(data: bytes) -> str:
+    """Byte by byte, since a file that two editors have saved can hold both."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        text = data.decode(errors="surrogateescape")
+    return _NOT_UTF_8.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252"), text
+    )
 
 
 def _wide_encoding(data: bytes) -> str | None:
