@@ -34,9 +34,14 @@ def above(level):
 
 
 def normal_mean(function):
-    return integrate.quad(lambda t: function(t) * stats.norm.pdf(t), -12, 12, epsabs=0, limit=200)[
-        0
-    ]
+    def weighted(t):
+        return function(t) * stats.norm.pdf(t)
+
+    return integrate.quad(weighted, -12, 12, epsabs=0, limit=200)[0]
+
+
+def any_of(chances):
+    return -math.expm1(np.log1p(-np.asarray(chances)).sum())
 
 
 FAILS = {"at_most": 0}
@@ -45,6 +50,8 @@ FOUR_BRANCH = (
     "min(3 + 0.1 * (z[0] - z[1])^2 - abs(z[0] + z[1]) / sqrt(2), 7 / sqrt(2) - abs(z[0] - z[1]))"
 )
 LOG_VARIANCES = math.log1p(0.1**2), math.log1p(0.25**2)
+
+MARGINS = np.linspace(4.5, 5.5, 41)
 
 STANDARD = {
     "bridge": Case(
@@ -82,7 +89,7 @@ FURTHER = {
         normal_mean(lambda t: TAIL((3 - 0.6 * t) / 0.8) ** 4),
         correlation=0.36,
     ),
-    "series of 10": Case("max(z)", inputs(10), above(5), -math.expm1(10 * math.log1p(-TAIL(5)))),
+    "series of 10": Case("max(z)", inputs(10), above(5), any_of([TAIL(5)] * 10)),
     "weakest of 5": Case(
         "min(z)", inputs(5, "weibull", shape=3, scale=10), {"at_most": 0.1}, -math.expm1(-5e-6)
     ),
@@ -104,4 +111,28 @@ FURTHER = {
     ),
     "plateau": Case("max(floor(z[0] + z[1]) - 3, 0)", inputs(2), above(4), TAIL(7 / math.sqrt(2))),
     "not rare": Case("z[0] + z[1]", inputs(2), above(1), TAIL(1 / math.sqrt(2))),
+}
+# Dozens of separate ways to fail.
+SYSTEMS = {
+    "series of 50": Case("max(z)", inputs(50), above(5), any_of([TAIL(5)] * 50)),
+    "uneven series": Case(
+        f"max(z - {MARGINS.tolist()})", inputs(41), above(0), any_of(TAIL(MARGINS))
+    ),
+    "either side of 20": Case("max(abs(z))", inputs(20), above(6), any_of([2 * TAIL(6)] * 20)),
+    "3 of 30 parts": Case("sum(z > 3)", inputs(30), above(3), stats.binom.sf(2, 30, TAIL(3))),
+    "4 of 40 switches": Case(
+        "sum(z)", inputs(40, "bernoulli", p=0.001), above(4), stats.binom.sf(3, 40, 0.001)
+    ),
+    "30 under one load": Case(
+        "0.6 * z[0] - 0.8 * min(z[1:])",
+        inputs(31),
+        above(5),
+        normal_mean(lambda t: -math.expm1(30 * stats.norm.logcdf((5 - 0.6 * t) / 0.8))),
+    ),
+}
+# The same, where each way needs two inputs of its own. The default does not master these.
+BEYOND_REACH = {
+    "any of 20 pairs": Case(
+        "max(z[:20] - z[20:])", inputs(40), above(7), any_of([TAIL(7 / math.sqrt(2))] * 20)
+    ),
 }

@@ -4,7 +4,7 @@ import numpy as np
 
 import cerun
 from benchmarks.measure import Figure, peer, share_covered
-from benchmarks.rare_cases import FURTHER, STANDARD
+from benchmarks.rare_cases import BEYOND_REACH, FURTHER, STANDARD, SYSTEMS
 from cerun.runner.experiment import resolve
 from cerun.runner.loading import load_document
 
@@ -32,6 +32,17 @@ def standard():
 
 def further():
     yield from figures_for(FURTHER)
+
+
+def systems():
+    yield from figures_for(SYSTEMS)
+
+
+def beyond_reach():
+    for name, case in BEYOND_REACH.items():
+        runs = [cerun.estimate(case.config, seed=seed) for seed in range(50)]
+        yield Figure(f"{name}: coverage", share_covered(runs, case.truth))
+        yield Figure(f"{name}: share that warn", np.mean([bool(run.warnings) for run in runs]))
 
 
 def openturns_run(case, seed):
@@ -64,4 +75,4 @@ def openturns():
             yield Figure(f"{name}: OpenTURNS' cost", cost_of(estimates, calls, case.truth))
 
 
-BENCHMARKS = [standard, further, openturns]
+BENCHMARKS = [standard, further, systems, beyond_reach, openturns]

@@ -3,7 +3,16 @@
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.problem import Answer, Batching, Problem, Scores
 from cerun.engine.sampler import Sampler
-from cerun.engine.spaces import Binary, Choices, Exponentials, Permutations, Reals, Space, Tours
+from cerun.engine.spaces import (
+    Binary,
+    Choices,
+    Exponentials,
+    Permutations,
+    Reals,
+    Space,
+    StandardNormals,
+    Tours,
+)
 from cerun.errors import OptionError
 from cerun.options import File
 
@@ -23,5 +32,6 @@ __all__ = [
     "Sampler",
     "Scores",
     "Space",
+    "StandardNormals",
     "Tours",
 ]

@@ -38,6 +38,8 @@ class Registry(Generic[Plugin]):
         if isabstract(found):
             missing = listing(sorted(found.__abstractmethods__))
             raise InputError(f"the {self.kind} '{name}' does not define {missing}.")
+        if issubclass(found, Sampler) and not _are_spaces(getattr(found, "spaces", None)):
+            raise InputError(f"'{name}' must set spaces to a tuple of classes, as in (Binary,).")
         return found
 
     def _installed(self) -> dict[str, Any]:
@@ -56,6 +58,10 @@ class Registry(Generic[Plugin]):
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             raise InputError(f"the installed plugin '{name}' failed to load ({cause}).") from error
+
+
+def _are_spaces(spaces: object) -> bool:
+    return isinstance(spaces, tuple) and all(isinstance(space, type) for space in spaces)
 
 
 PROBLEMS = Registry(

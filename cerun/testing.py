@@ -14,6 +14,7 @@ from cerun.api import Config
 from cerun.engine import spaces
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.codec import decode, encode
+from cerun.engine.sampler import Sampler
 from cerun.result import json_data
 from cerun.runner.experiment import resolve
 from cerun.runner.loading import load_document
@@ -57,6 +58,8 @@ def check_sampler(config: Config, **overrides: Any) -> None:
     """Raise `AssertionError` where the config's sampler breaks its contract."""
     run = _run_of(config, overrides)
     sampler, space, loop = run.experiment.sampler, run.experiment.problem.space, run.task.loop
+    if not sampler.ranks_entries:
+        _check_fit(sampler)
     for state in [loop.start(), *(step.state for step in islice(loop.steps(loop.start()), 2))]:
         stored = decode(type(state), json.loads(json.dumps(encode(state), allow_nan=False)))
         params, restored = (getattr(s, "descent", s).params for s in (state, stored))
@@ -68,6 +71,22 @@ def check_sampler(config: Config, **overrides: Any) -> None:
         _require(0 <= sampler.spread(params) < np.inf, "the spread must be finite and not negative")
         if sampler.has_density() and not isinstance(space, spaces.Constructions):
             _check_density(run, params)
+
+
+def _check_fit(sampler: Sampler) -> None:
+    start = sampler.initial()
+    samples, first_half = sampler.sample(start, 10 * ROWS, _rng(0)), np.repeat([1.0, 0], 5 * ROWS)
+    half, scaled, whole = (
+        sampler.fit(start, samples, weights, _rng(1))
+        for weights in (first_half, 8 * first_half, np.ones(len(samples)))
+    )
+
+    def are_alike(one: Parameters, other: Parameters) -> bool:
+        pairs = ((one[name], other[name]) for name in one)
+        return all(a.shape == b.shape and np.allclose(a, b) for a, b in pairs)
+
+    _require(are_alike(half, scaled), "the scale of the weights must not change a fit")
+    _require(are_alike(whole, start) or not are_alike(half, whole), "a fit must use its weights")
 
 
 def _check_density(run: Run, params: Parameters) -> None:

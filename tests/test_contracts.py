@@ -52,3 +52,16 @@ def test_a_wrong_density_is_caught(monkeypatch):
     monkeypatch.setattr(Bernoulli, "log_density", lambda s, p, x: right(s, {"p": p["p"] ** 0.5}, x))
     with pytest.raises(AssertionError, match="density of the draws"):
         check_sampler("hidden_vector", problem={"size": 5})
+
+
+@pytest.mark.parametrize(
+    ("fit", "rule"),
+    [
+        (lambda x, w: w @ x / 100, "scale of the weights"),
+        (lambda x, w: x.mean(0), "use its weights"),
+    ],
+)
+def test_a_wrong_fit_is_caught(monkeypatch, fit, rule):
+    monkeypatch.setattr(Bernoulli, "fit", lambda s, params, x, w, rng: {"p": fit(x, w)})
+    with pytest.raises(AssertionError, match=rule):
+        check_sampler("hidden_vector")

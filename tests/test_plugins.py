@@ -26,11 +26,13 @@ def test_a_sampler_arrives_by_file_relative_to_its_config(write):
             def initial(self): return {"p": np.ones(self.size)}
             def sample(self, params, n, rng): return np.ones((n, self.size))
             def fit(self, params, samples, weights, rng): return params
-            def spread(self, params): return 0.0
+            def spread(self, params): return np.float64(0)
         """
     write("study/ones.py", source)
     text = "problem: {name: hidden_vector, secret: [1, 0, 1]}\nsampler: ones.py:Ones"
-    assert cerun.solve(write("study/c.yaml", text)).best_solution == [1, 1, 1]
+    assert cerun.solve(write("study/c.yaml", text), out="t.json").best_solution == [1, 1, 1]
+    write("study/ones.py", source.replace("(Binary,)", "('Binary',)"))
+    assert "tuple of classes" in refusal("study/c.yaml")
 
 
 def test_categorical_solves_a_space_of_choices(write):

@@ -32,6 +32,7 @@ CALLABLES = {
     "plugin.Permutations": "size",
     "plugin.Reals": "size low high mean std",
     "plugin.Exponentials": "size means",
+    "plugin.StandardNormals": "size",
     "plugin.Problem.score": "self samples rng",
     "plugin.Problem.improve": "self samples rng",
     "plugin.Problem.batching": "self local_search",

@@ -6,12 +6,14 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 
 import cerun
-from benchmarks.rare_cases import FURTHER, STANDARD, inputs
+from benchmarks.rare_cases import FURTHER, STANDARD, SYSTEMS, inputs
 from cerun.engine.spaces import StandardNormals
 from cerun.problems.model.distributions import RandomVariable
+from cerun.samplers.adaptive_mixture.cuts import Cuts
+from cerun.samplers.adaptive_mixture.kicks import Kicks
 from tests.helpers import prepared, problem_of, refusal, rng
 
-CASES = STANDARD | FURTHER
+CASES = STANDARD | FURTHER | SYSTEMS
 
 
 def model(formula, variables, **options):
@@ -29,7 +31,7 @@ def is_near(result, truth):
     )
 
 
-@pytest.mark.parametrize("name", sorted(CASES.keys() - {"30 coins"}))
+@pytest.mark.parametrize("name", CASES)
 def test_the_default_needs_no_tuning(name):
     result = cerun.estimate(CASES[name].config, seed=1)
     assert is_near(result, CASES[name].truth) and result.evaluations <= 30_000
@@ -92,8 +94,9 @@ def test_certain_impossible_and_far_below_floating_point():
     assert cerun.estimate(config, event={"at_least": -50}).estimate == 1
     impossible = cerun.estimate(model("z[0]^2", inputs(1)), event={"at_most": -1})
     assert impossible.estimate is None and "never reached" in impossible.warnings[-1]
-    far = cerun.estimate(config, event={"at_least": 38.3})
-    assert far.log10_estimate == pytest.approx(stats.norm.logsf(38.3) / math.log(10), abs=0.1)
+    far = [cerun.estimate(config, event={"at_least": 38.3}, seed=seed) for seed in range(7)]
+    truth = stats.norm.logsf(38.3) / math.log(10)
+    assert np.median([abs(result.log10_estimate - truth) for result in far]) < 0.05
 
 
 def test_a_short_path_by_either_of_two_routes_counts_both():
@@ -164,3 +167,19 @@ def test_every_form_of_correlation(correlation):
 )
 def test_bad_random_inputs_are_refused(override, expected):
     assert expected in refusal("structure", override)
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        Cuts(np.array([1.0, -1.0]), np.array([0.01, 0.3]), np.array([0.4, 0.5])),
+        Kicks(np.array([0.5, -1.0]), np.array([2.0, 3, 2.5, 2]), np.array([0.1, 0.2, 0.3, 0.4])),
+    ],
+)
+def test_a_family_of_the_default_draws_by_its_density(part):
+    middles = np.arange(-8, 8, 0.01) + 0.005
+    grid = np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1).reshape(-1, 2)
+    masses = np.exp(part.log_density(grid)).reshape(32, 50, 32, 50).sum(axis=(1, 3)) * 0.01**2
+    counts = np.histogram2d(*part.draw(400_000, rng()).T, bins=32, range=[[-8, 8]] * 2)[0]
+    expected = 400_000 * masses  # to within the 3% by which the grid misses a cut
+    assert (np.abs(counts - expected) <= 5 * np.sqrt(expected + 1) + 0.03 * expected).all()

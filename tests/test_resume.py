@@ -95,12 +95,13 @@ def test_running_a_trace_again_warns_of_a_changed_file(cli, write):
     assert cli("solve", "t.json", "--json").json["warnings"] == []
     write("bits.txt", "0111")
     assert "bits.txt has changed" in cli("solve", "t.json", "--json").json["warnings"][0]
+    assert "bits.txt has changed" in cli("sweep", "t.json", "--out", "s").err
     assert cli("solve", "t.json", "problem.instance=bits.txt", "--json").json["warnings"] == []
 
 
-@pytest.mark.parametrize("config", ["knapsack", "function"])
+@pytest.mark.parametrize("config", ["knapsack", "function", "command"])
 def test_a_study_goes_on_after_it_was_moved(cli, config):
-    path, short = cli("init", config, "old/input").out.split()[-1], [*SEARCH, "rescoring=60"]
+    path, short = cli("init", config, "old/input").out.split()[-1], [*SEARCH, "N=4", "rescoring=60"]
     whole = cli("solve", path, *short, "seed=1", "stop.max_iterations=4", "--json").json
     cli("solve", path, *short, "seed=1", "stop.max_iterations=2", "--out", "old/runs/t.json")
     cli("sweep", path, *short, "stop.max_iterations=2", "--seeds", "1,2", "--out", "old/sweep")
@@ -109,6 +110,8 @@ def test_a_study_goes_on_after_it_was_moved(cli, config):
     resumed = cli("resume", "new/runs/t.json", "stop.max_iterations=4", "--json").json
     assert without_timings(resumed) == without_timings(whole)
     assert "1 already done, 0 failed" in cli("resume", "new/sweep").out
+    again = [path.replace("old", "new"), *short, "stop.max_iterations=2", "--seeds", "1..3"]
+    assert "2 already done, 0 failed" in cli("sweep", *again, "--out", "new/sweep").out
 
 
 def test_a_bundled_instance_is_found_in_another_install_but_only_unchanged(cli):

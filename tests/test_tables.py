@@ -44,5 +44,30 @@ def test_empty_columns_and_remarks_change_nothing(write, text):
 
 
 def test_a_file_may_mix_utf_8_and_windows_1252(write):
-    mixed = "Zürich ".encode() + "Genève".encode("cp1252")
-    assert read_text(write("names.txt", mixed)).text == "Zürich Genève"
+    mixed = "Zürich ".encode() + "GROß… Genève".encode("cp1252")
+    assert read_text(write("names.txt", mixed)).text == "Zürich GROß… Genève"
+
+
+@pytest.mark.parametrize("clear", ["1.234,50", "1.234.567", "950"])
+def test_a_point_that_may_group_is_not_taken_as_decimal(write, clear):
+    with pytest.raises(cerun.InputError, match=r"line 3: .* may hold decimals or thousands"):
+        rows_of(write, f"x;y\n{clear};1\n12.500;2")
+
+
+def test_points_between_semicolons_are_decimal_where_nothing_speaks_against_it(write):
+    assert rows_of(write, "x;y\n1.250;1\n12.500;2") == [[1.25, 1], [12.5, 2]]
+
+
+def test_a_wide_title_is_no_header(write):
+    assert load_rows(write("t", "Places of the depots\n1 5\n3 4"), None, "points")[2] is None
+
+
+def test_a_column_with_units_is_not_passed_over_in_silence(write):
+    path = write("t.csv", "name,age,income\na,30,$10\nb,40,$900")
+    with pytest.raises(cerun.InputError, match="line 2: under 'income'"):
+        load_rows(path, None, "points")
+    assert load_rows(path, None, "points", ["age"])[0].tolist() == [[30], [40]]
+
+
+def test_a_row_of_totals_in_another_language_is_no_data(write):
+    assert rows_of(write, "n;x;y\na;1;2\nb;3;4\nSumme;4;6") == [[1, 2], [3, 4]]

@@ -190,3 +190,14 @@ def test_chains_of_moves_gain_over_single_moves_and_never_lose(symmetric):
 def test_the_local_search_copes_with_cities_that_coincide_or_line_up(points):
     result = cerun.solve("tsp", problem={"coordinates": points}, seed=1)
     assert result.best_value == 2 * points[-1][0]
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_the_size_of_forbidden_edges_does_not_blunt_the_local_search(symmetric):
+    distances, forbidden = random_distances(40, symmetric) / 7, rng(1).random((40, 40)) < 0.2
+    starts = np.array([[0, *rng(seed).permutation(39) + 1] for seed in range(40)], np.int32)
+    medians = []
+    for huge in 1e4, 1e20:
+        problem = problem_of("tsp", distances=np.where(forbidden | forbidden.T, huge, distances))
+        medians.append(np.median(problem.score(problem.improve(starts, rng()), rng())))
+    assert medians[1] == pytest.approx(medians[0], rel=0.05)

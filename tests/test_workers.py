@@ -4,8 +4,10 @@ from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cerun
+from cerun.parallel.threads import Threads
 from cerun.runner.parcel import Parcel
 from tests.helpers import prepared, read_trace, without_timings
 
@@ -86,3 +88,11 @@ def test_a_parcel_works_where_the_files_are_not(cli, name):
     parcel, expected = Parcel.of(run.experiment, with_files=True), run.execute()
     shutil.rmtree("study")
     assert type(run)(parcel.unpack()).execute().best_value == expected.best_value
+
+
+def test_overlapping_runs_give_blas_its_threads_back(monkeypatch):
+    monkeypatch.setenv("CERUN_THREADS", "2")
+    with threadpool_limits(2, "blas"):
+        first, second = (Threads()(abs, range(3)) for _ in range(2))
+        next(first), next(second), list(first), list(second)
+        assert {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"} == {2}

@@ -70,7 +70,7 @@ def _add_run_command(command: str, summary: str, *examples: str) -> None:
             int | None, typer.Option(metavar="S", help="The seed. Left out, one is drawn.")
         ] = None,
         out: Annotated[
-            str, typer.Option(metavar="FILE", help="The trace's file, or a folder for it.")
+            str, typer.Option(metavar="FILE|DIR", help="The trace's file, or a folder for it.")
         ] = "results/",
         no_trace: Annotated[bool, typer.Option("--no-trace", help="Write no trace.")] = False,
         solution: Annotated[

@@ -6,14 +6,14 @@ from cerun.cli import terminal
 from cerun.cli.stored import traces_in
 from cerun.errors import InputError
 from cerun.sweep.plan import Plan
-from cerun.traces.trace import is_sweep
+from cerun.traces.folders import is_sweep
 
 
 def plot(path: Path, out: Path) -> None:
     try:
         from cerun.plots import figures
     except ImportError:
-        raise InputError('Plots need Matplotlib. In a clone: pip install ".[plot]"') from None
+        raise InputError('Plots need Matplotlib. In a clone: pip install -e ".[plot]"') from None
     figures.check_destination(out)
     if is_sweep(path):
         figure = figures.of_sweep(Plan.read(path))

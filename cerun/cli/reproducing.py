@@ -15,10 +15,10 @@ from cerun.sweep.reproduction import Reproduction, published_names, reproduce
 
 def print_reproductions(wanted: list[str], seeds: str, as_json: bool) -> None:
     names, numbers, found = published_names(wanted), parse_seeds(seeds), []
-    with closing(ProgressBar("published configs")) as bar:
+    with closing(ProgressBar()) as bar:
         for name in names:
             found.append(reproduce(name, numbers))
-            bar.show(len(found) / len(names))
+            bar.count(len(found), len(names), "configs")
     if as_json:
         for one in found:
             terminal.say(json.dumps(asdict(one) | {"verdict": one.verdict}))

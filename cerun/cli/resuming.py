@@ -10,10 +10,11 @@ from cerun.cli.running import run_and_print
 from cerun.cli.stored import traces_in
 from cerun.cli.sweeping import run_sweep
 from cerun.errors import InputError
-from cerun.runner.resuming import experiment_to_resume
+from cerun.runner.resuming import experiment_of
 from cerun.runner.run import Run
 from cerun.sweep.plan import Plan
-from cerun.traces.trace import Trace, is_sweep, read_trace
+from cerun.traces.folders import is_sweep
+from cerun.traces.trace import Trace, read_trace
 
 
 def resume(path: Path, overrides: Sequence[str], out: str | None, flags: Flags) -> Status:
@@ -36,6 +37,6 @@ def resume(path: Path, overrides: Sequence[str], out: str | None, flags: Flags) 
 
 def _resume_trace(trace: Trace, overrides: Sequence[str], out: str | None, flags: Flags) -> Status:
     with terminal.prints_diverted():
-        run = Run(experiment_to_resume(trace, overrides), trace)
+        run = Run(experiment_of(trace, overrides), trace)
     run.record_to(out or trace.path)
     return run_and_print(run, flags)

@@ -50,7 +50,7 @@ def _execute(run: Run, workers: Workers | None, streaming: bool) -> Status:
     terminal.warn(*run.task.cautions)
     diverted = nullcontext() if streaming else terminal.prints_diverted()
     try:
-        with diverted, closing(ProgressBar("final sample")) as bar:
+        with diverted, closing(ProgressBar()) as bar:
             result = run.execute([IterationTable(), bar] if streaming else [], workers)
     except KeyboardInterrupt:
         if run.result is None:

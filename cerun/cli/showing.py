@@ -12,7 +12,8 @@ from cerun.cli.tables import print_table
 from cerun.sweep.plan import Plan
 from cerun.sweep.running import stored_outcomes
 from cerun.sweep.summary import value_of
-from cerun.traces.trace import Trace, is_sweep, read_trace
+from cerun.traces.folders import is_sweep
+from cerun.traces.trace import Trace, read_trace
 
 # A longer table is shown by its two ends.
 ROWS_AT_EACH_END = 20

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from cerun.cli import terminal
 from cerun.errors import InputError
-from cerun.traces.trace import Trace, read_trace, trace_paths
+from cerun.traces.folders import trace_paths
+from cerun.traces.trace import Trace, read_trace
 
 
 def traces_in(path: Path) -> list[Trace]:

@@ -4,7 +4,6 @@ import json
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from time import perf_counter
 
 from cerun.cli import terminal
 from cerun.cli.exits import Status
@@ -12,15 +11,13 @@ from cerun.cli.flags import Flags
 from cerun.cli.numbers import show_number
 from cerun.cli.progress import ProgressBar
 from cerun.cli.tables import print_table
-from cerun.errors import RunError
 from cerun.parallel.workers import Workers, open_workers
+from cerun.sweep.completion import Completion
 from cerun.sweep.grid import parse_grid, parse_seeds
 from cerun.sweep.plan import SUMMARY_FILE, Plan
-from cerun.sweep.running import Outcome, run_missing, stored_outcomes
-from cerun.sweep.summary import figures_by_setting, run_row, write_summary
+from cerun.sweep.running import Outcome
+from cerun.sweep.summary import figures_by_setting, run_row
 from cerun.wording import counted
-
-SECONDS_BETWEEN_SUMMARIES = 10
 
 
 def plan_sweep(
@@ -32,17 +29,11 @@ def plan_sweep(
 
 
 def run_sweep(plan: Plan, flags: Flags) -> Status:
+    terminal.warn(*plan.cautions)
     with open_workers(flags.workers, flags.scheduler) as workers:
-        plan.claim_folder()
-        outcomes = [outcome for outcome in stored_outcomes(plan) if not outcome.error]
-        kept = len(outcomes)
-        try:
-            _complete(plan, outcomes, workers, flags.quiet)
-        except KeyboardInterrupt:
-            terminal.warn(unfinished(plan, outcomes))
-            raise
-        finally:
-            _save_summary(plan, outcomes)
+        completion = Completion(plan)
+        _watch(completion, plan, workers, flags.quiet)
+    outcomes, kept = completion.outcomes, completion.done_before
     failed = sum(bool(outcome.error) for outcome in outcomes)
     if flags.as_json:
         for outcome in sorted(outcomes, key=lambda outcome: (outcome.setting, outcome.seed)):
@@ -56,34 +47,27 @@ def run_sweep(plan: Plan, flags: Flags) -> Status:
     return Status.ANSWER if any(o.result and o.result.found for o in outcomes) else Status.NO_ANSWER
 
 
-def _complete(plan: Plan, outcomes: list[Outcome], workers: Workers | None, quiet: bool) -> None:
-    """Each outcome is added as it comes, so that an interruption loses none."""
-    next_summary = perf_counter() + SECONDS_BETWEEN_SUMMARIES
-    with closing(ProgressBar("runs")) as bar, terminal.prints_diverted():
-        for outcome in run_missing(plan, outcomes, workers):
-            outcomes.append(outcome)
-            if outcome.error:
-                label = plan.settings[outcome.setting].label
-                terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
-            if not quiet:
-                bar.show(len(outcomes) / plan.run_count)
-            if perf_counter() > next_summary:
-                _save_summary(plan, outcomes)
-                next_summary = perf_counter() + SECONDS_BETWEEN_SUMMARIES
+def _watch(completion: Completion, plan: Plan, workers: Workers | None, quiet: bool) -> None:
+    bar = ProgressBar()
+
+    def tell(outcome: Outcome) -> None:
+        if outcome.error:
+            label = plan.settings[outcome.setting].label
+            terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
+        if not quiet:
+            bar.count(len(completion.outcomes), plan.run_count, "runs")
+
+    try:
+        with closing(bar), terminal.prints_diverted():
+            completion.run(workers, tell)
+    except KeyboardInterrupt:
+        terminal.warn(unfinished(plan, completion.outcomes))
+        raise
 
 
 def unfinished(plan: Plan, outcomes: list[Outcome]) -> str:
     runs = counted(plan.run_count, "run")
     return f"{len(outcomes):,} of {runs} have ended. `cerun resume {plan.folder}` goes on."
-
-
-def _save_summary(plan: Plan, outcomes: list[Outcome]) -> None:
-    try:
-        write_summary(plan, outcomes)
-    except OSError as error:
-        raise RunError(
-            f"{plan.folder / SUMMARY_FILE} cannot be written ({error.strerror})."
-        ) from None
 
 
 def print_settings(plan: Plan, outcomes: list[Outcome]) -> None:

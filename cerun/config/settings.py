@@ -58,8 +58,8 @@ class Event(Options):
         return self
 
     @property
-    def threshold(self) -> float | None:
-        return self.at_least if self.at_most is None else self.at_most
+    def threshold(self) -> float:
+        return (self.at_least or 0) if self.at_most is None else self.at_most
 
 
 class Settings(Options):

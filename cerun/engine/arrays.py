@@ -24,3 +24,8 @@ def effective_size(weights: Array) -> float:
 def relative_weights(logs: Array) -> Array:
     """From their logarithms, scaled so that the largest is 1 and none overflows."""
     return np.asarray(np.exp(logs - logs.max()))
+
+
+def log_sum_exp(logs: Array, axis: int) -> Array:
+    top = logs.max(axis=axis, keepdims=True)
+    return np.asarray(top.squeeze(axis) + np.log(np.exp(logs - top).sum(axis=axis)))

@@ -3,28 +3,16 @@
 import itertools
 import re
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from cerun.errors import OptionError
-from cerun.formats.edges import Columns, Edges, edges_from_rows, inline_edges, read_edges
+from cerun.formats.edges import Columns, Edges, edges_from_rows
 from cerun.formats.tables import folded
-from cerun.formats.text import TextFile, read_text
+from cerun.formats.text import TextFile
 
 _GML_GRAPH = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
 # Texts in quotes are matched so that they are passed over.
 _GML_EDGE = re.compile(r'"[^"]*"|\bedge\s*\[|\bmultigraph\s+\d+')
 _POSITION = "cerun_position"
-
-
-def load_edges(instance: Path | None, inline: Sequence[Any] | None, columns: Columns) -> Edges:
-    """From a problem's options `instance` and `edges`."""
-    if instance is not None:
-        return read_edge_file(read_text(instance), columns)
-    if inline is None:
-        raise OptionError("instance", "missing. Give a file of edges as instance, or edges.")
-    return inline_edges(inline, columns)
 
 
 def is_graph_file(file: TextFile) -> bool:
@@ -35,10 +23,7 @@ def _is_graphml(file: TextFile) -> bool:
     return file.text.lstrip().startswith("<")
 
 
-def read_edge_file(file: TextFile, columns: Columns) -> Edges:
-    """The edges of a GraphML file, a GML file or a table."""
-    if not is_graph_file(file):
-        return read_edges(file, columns)
+def read_graph_file(file: TextFile, columns: Columns) -> Edges:
     is_graphml = _is_graphml(file)
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -9,7 +9,7 @@ import numpy as np
 from cerun import limits
 from cerun.engine.arrays import Array
 from cerun.formats.edges import END_COLUMNS, Edges, read_edges
-from cerun.formats.graph_files import is_graph_file, read_edge_file
+from cerun.formats.graph_files import is_graph_file, read_graph_file
 from cerun.formats.grids import read_grid, square_matrix
 from cerun.formats.numbers import Numbers
 from cerun.formats.tables import find_table
@@ -33,7 +33,7 @@ class Graph:
 
 def read_graph(file: TextFile) -> Graph:
     if is_graph_file(file):
-        return from_edges(read_edge_file(file, WEIGHT if _WEIGHT_WORD.search(file.text) else {}))
+        return from_edges(read_graph_file(file, WEIGHT if _WEIGHT_WORD.search(file.text) else {}))
     if table := find_table(file, END_COLUMNS):
         # A column of numbers under another name must not pass for a graph without weights.
         ends = {table.find(aliases) for aliases in END_COLUMNS.values()}

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.formats.rows import Row, is_remark, looks_numeric, split_rows, without_totals
+from cerun.formats.cells import has_unit, looks_numeric
+from cerun.formats.rows import Row, is_remark, split_rows, without_totals
 from cerun.formats.tables import Table
 from cerun.formats.text import TextFile
 
@@ -20,6 +21,8 @@ class Grid:
     lines: list[int]
     column_names: list[str] | None
     row_names: list[str] | None
+    # Columns that were passed over though they hold quantities, each with its first cell.
+    with_units: dict[str, str]
 
     @property
     def is_square(self) -> bool:
@@ -30,8 +33,11 @@ def read_grid(file: TextFile, square: bool = True) -> Grid:
     """Where it may be a square matrix, names may be numbers and the diagonal may be empty."""
     last_line = next((line for _, line in file.lines()[::-1] if not is_remark(line)), "")
     separator = next((sign for sign in _SEPARATORS if sign in last_line), ",")
-    rows = _trimmed(split_rows(file, separator))
-    header, body = _names_first(*_header_and_body(file, rows))
+    rows = split_rows(file, separator)
+    saved_width = len(rows[-1][1]) if rows else 0
+    header, body = _header_and_body(file, _trimmed(rows), saved_width)
+    with_units = _columns_with_units(header, body)
+    header, body = _names_first(header, body)
     width = max(len(cells) for _, cells in body)
     corner_is_free = header is not None and (not header[0] or len(header) < width)
     labelled = corner_is_free or not any(looks_numeric(cells[0]) for _, cells in body)
@@ -50,7 +56,7 @@ def read_grid(file: TextFile, square: bool = True) -> Grid:
             raise file.error(line, f"expected {expected:,} numbers in a row, found {len(cells):,}.")
     table = Table(file, separator, header or [f"column {i + 1}" for i in range(width)], body)
     values = np.column_stack([table.numbers(column) for column in range(width)])
-    return Grid(values, [line for line, _ in body], header, row_names)
+    return Grid(values, [line for line, _ in body], header, row_names, with_units)
 
 
 def square_matrix(file: TextFile, grid: Grid) -> tuple[Array, list[str] | None]:
@@ -72,7 +78,9 @@ def _trimmed(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _header_and_body(file: TextFile, rows: list[Row]) -> tuple[list[str] | None, list[Row]]:
+def _header_and_body(
+    file: TextFile, rows: list[Row], saved_width: int
+) -> tuple[list[str] | None, list[Row]]:
     """Rows above the numbers are titles, but one that is wide enough is a header."""
     width = max((len(cells) for _, cells in rows[-2:]), default=0)
 
@@ -88,13 +96,18 @@ def _header_and_body(file: TextFile, rows: list[Row]) -> tuple[list[str] | None,
     if is_size_line:
         return None, rows[first + 1 :]
     wide = [cells for _, cells in rows[:first] if len(cells) in (width, max(width - 1, 2))]
-    if first and not wide and len(rows[first - 1][1]) > width > 1:
+    if first and not wide and len(rows[first - 1][1]) == saved_width > width > 1:
         wide = [rows[first - 1][1][:width]]  # its last columns are empty throughout
     # Below the header there may be a row of units.
     header = max(wide, key=lambda cells: len({cell for cell in cells if cell}), default=None)
     if header and len(set(header)) < len(header) and header.count("") < 2:
         raise file.error(rows[first - 1][0], "two columns have the same name.")
     return header, without_totals(rows[first:])
+
+
+def _columns_with_units(header: list[str] | None, body: list[Row]) -> dict[str, str]:
+    columns = zip(header or (), zip(*(cells for _, cells in body), strict=False), strict=False)
+    return {name: cells[0] for name, cells in columns if all(map(has_unit, cells))}
 
 
 def _names_first(header: list[str] | None, body: list[Row]) -> tuple[list[str] | None, list[Row]]:

@@ -28,6 +28,10 @@ def load_rows(
         if name not in (header or ()):
             advice = suggestion(name, header) if header else "The table has no header."
             raise OptionError("columns", f"there is no column of numbers '{name}'. {advice}")
+    if grid.with_units and not columns:
+        name, cell = next(iter(grid.with_units.items()))
+        message = f"under '{name}', '{cell}' is not a number. Write it without its unit."
+        raise file.error(grid.lines[0], message)
     if header is None:
         if _looks_like_column_numbers(grid):
             message = "this row may be data or a header of numbers. Name the columns in words."

@@ -5,30 +5,14 @@ import io
 import math
 import re
 
-from cerun.formats.numbers import is_number
+from cerun.formats.cells import looks_numeric, plain_number
 from cerun.formats.text import TextFile
 
-# 1 234, 1,234,567 and 1.234,5; but not 1,234.
-_CLEARLY_GROUPED = re.compile(
-    r"(?![-+]?\d+[.,]\d+$)[-+]?[1-9]\d{0,2}(?P<sign>[ ',.])\d{3}((?P=sign)\d{3})*"
-    r"((?!(?P=sign))[.,]\d+)?",
-    re.ASCII,
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(total[es]?|totaal|sum(me|ma|a)?|som(me|ma)?|gesamt(summe)?):?", re.IGNORECASE
 )
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum):?", re.IGNORECASE)
-
 # The number of its line, and its cells.
 Row = tuple[int, list[str]]
-
-
-def plain_number(cell: str) -> str:
-    """Without a decimal comma, and without thousands separators that can be nothing else."""
-    if grouped := _CLEARLY_GROUPED.fullmatch(cell):
-        cell = cell.replace(grouped["sign"], "")
-    return cell.replace(",", ".", 1)
-
-
-def looks_numeric(cell: str) -> bool:
-    return is_number(plain_number(cell))
 
 
 def is_remark(line: str) -> bool:

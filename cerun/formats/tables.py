@@ -10,8 +10,9 @@ import numpy as np
 
 from cerun import limits
 from cerun.engine.arrays import Array
+from cerun.formats.cells import decimal_signs, plain_number, unclear_sign
 from cerun.formats.numbers import is_number
-from cerun.formats.rows import Row, plain_number, split_rows, without_totals
+from cerun.formats.rows import Row, split_rows, without_totals
 from cerun.formats.text import TextFile
 from cerun.wording import listing, shortened
 
@@ -19,8 +20,6 @@ SEPARATORS = ",;\t|"
 # The header is looked for in this many rows.
 TITLE_ROWS = 30
 INFINITY = ("inf", "+inf", ".inf", "infinity", "∞")
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 def folded(name: str) -> str:
@@ -64,34 +63,36 @@ class Table:
         return np.array([value(row) for row in self.rows])
 
     def number(self, row: Row, column: int) -> float:
-        line, cells = row
-        cell = cells[column]
-        if _GROUPED.fullmatch(cell) and self._may_group_thousands(cell[-4]):
+        line, cell = row[0], row[1][column]
+        plain = plain_number(cell)
+        if (sign := unclear_sign(cell)) and self._may_group_thousands(sign, column):
             fault = (
                 f"'{cell}' may hold decimals or thousands. Write it without a thousands separator, "
                 "and with the decimal sign of the other cells"
             )
+        elif not is_number(plain):
+            fault = f"'{shortened(cell)}' is not a number" if cell else "the cell is empty"
+        elif abs(float(plain)) > limits.MAGNITUDE:
+            fault = f"'{shortened(cell)}' is above the limit of {limits.MAGNITUDE:g}"
         else:
-            plain = plain_number(cell)
-            if is_number(plain) and abs(float(plain)) <= limits.MAGNITUDE:
-                return float(plain)
-            what = (
-                f"above the limit of {limits.MAGNITUDE:g}" if is_number(plain) else "not a number"
-            )
-            fault = f"'{shortened(cell)}' is {what}" if cell else "the cell is empty"
+            return float(plain)
         raise self.file.error(line, f"under '{self.header[column]}', {fault}.")
 
-    def _may_group_thousands(self, sign: str) -> bool:
+    def _may_group_thousands(self, sign: str, column: int) -> bool:
         if self._decimal_signs:
             return self._decimal_signs != {sign}
-        return sign == "," and self.separator != ";"
+        # Semicolons come from where a point groups, as in a column of 950 and 1.234.
+        if self.separator == ";":
+            return sign == "." and column in self._columns_with_whole_numbers
+        return sign == ","
 
     @cached_property
     def _decimal_signs(self) -> set[str]:
-        """The signs that some cell uses in a way that can only be decimal."""
-        cells = [cell for _, row in self.rows for cell in row if not _GROUPED.fullmatch(cell)]
-        commas = {"," for cell in cells if "," in cell and _DECIMAL_COMMA.fullmatch(cell)}
-        return commas | {"." for cell in cells if "." in cell and is_number(cell)}
+        return decimal_signs(cell for _, cells in self.rows for cell in cells)
+
+    @cached_property
+    def _columns_with_whole_numbers(self) -> set[int]:
+        return {at for _, cells in self.rows for at, cell in enumerate(cells) if cell.isdecimal()}
 
 
 def find_table(file: TextFile, required: Mapping[str, Sequence[str]]) -> Table | None:

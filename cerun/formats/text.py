@@ -16,7 +16,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
-_NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
+# Accented letters and punctuation in UTF-8, which no text in Windows-1252 has by chance.
+_SURELY_UTF_8 = re.compile(rb"([\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]|\xef\xbb\xbf)")
 # What editors, word processors and joined files leave behind.
 _LOOKALIKES = {
     "\r\n": "\n",
@@ -107,14 +108,11 @@ def _decode(data: bytes, path: Path) -> str:
 
 
 def _utf_8_or_windows(data: bytes) -> str:
-    """Byte by byte, since a file that two editors have saved can hold both."""
     try:
         return data.decode()
-    except UnicodeDecodeError:
-        text = data.decode(errors="surrogateescape")
-    return _NOT_UTF_8.sub(
-        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252"), text
-    )
+    except UnicodeDecodeError:  # a file that two editors have saved can hold both
+        parts = enumerate(_SURELY_UTF_8.split(data))
+        return "".join(part.decode("utf-8" if at % 2 else "cp1252") for at, part in parts)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import Any
 
 from cerun.errors import InputError
+from cerun.parallel.blas import blas_on_one_thread
 
 
 def thread_count() -> int:
@@ -48,16 +49,8 @@ class Threads:
             yield from map(work, chain(first, rest))
             return
         pool = _pool(self._count, os.getpid())
-        # BLAS's own threads would spin on the cores that these need.
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with blas_on_one_thread:
             yield from map_in_order(pool, 4 * self._count, work, chain(first, rest))
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 @cache

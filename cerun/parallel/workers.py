@@ -121,7 +121,7 @@ class DaskWorkers(Workers):
             from distributed import Client
         except ImportError:
             raise InputError(
-                'A scheduler needs Dask. In a clone: pip install ".[cluster]"'
+                'A scheduler needs Dask. In a clone: pip install -e ".[cluster]"'
             ) from None
         try:
             self._client: Any = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)

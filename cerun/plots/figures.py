@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from cerun.errors import InputError, RunError
 from cerun.plots import panels
+from cerun.result import EstimateResult
 from cerun.sweep.plan import Plan
 from cerun.sweep.running import stored_outcomes
 from cerun.sweep.summary import figures_by_setting
@@ -47,6 +48,9 @@ def of_traces(traces: Sequence[Trace]) -> Figure:
     for position, draw in enumerate(chosen, start=1):
         draw(figure.add_subplot(len(chosen) // columns, columns, position))
     title = f"{Path(first.config['problem']['name']).name}: {first.about['description']}"
+    if len(traces) == 1 and isinstance(first.result, EstimateResult) and first.result.ci95:
+        low, high = first.result.ci95
+        title += f"\n{first.command} {first.result.estimate:.4g}, from {low:.4g} to {high:.4g}"
     figure.suptitle(title, parse_math=False)
     return figure
 

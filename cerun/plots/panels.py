@@ -14,7 +14,7 @@ from cerun.engine.problem import Problem
 from cerun.errors import InputError
 from cerun.registry import PROBLEMS
 from cerun.result import SolveResult
-from cerun.runner.resuming import experiment_to_resume
+from cerun.runner.resuming import experiment_of
 from cerun.traces.trace import Trace
 
 Panel = Callable[[Axes], None]
@@ -43,12 +43,11 @@ def scores(traces: Sequence[Trace]) -> Panel:
         shown = {key: [column(trace, key) for trace in traces] for key in ("gamma", "best")}
         for colour, (key, runs) in enumerate(shown.items()):
             for run, values in enumerate(runs):
-                style = {
-                    "color": f"C{colour}",
-                    "label": None if run else key,
-                    "marker": "." * (len(values) < 40),
-                }
-                axes.plot(np.arange(1, len(values) + 1), values, **style)  # type: ignore[arg-type]
+                times, marker = np.arange(1, len(values) + 1), "." * (len(values) < 40)
+                axes.plot(times, values, f"C{colour}-{marker}", label=None if run else key)
+        restarts = np.flatnonzero(np.diff(column(traces[0], "descent"))) + 1.5
+        for at, t in enumerate(restarts if len(traces) == 1 and len(restarts) < 30 else ()):
+            axes.axvline(t, color="0.8", linewidth=1, zorder=0, label=None if at else "restart")
         fit_scale(axes, np.concatenate(shown["gamma"] + shown["best"]))
         _over_time(axes, str(traces[0].about["value_label"]))
         axes.legend(frameon=False)
@@ -100,7 +99,7 @@ def answer(trace: Trace) -> Panel | None:
         return None
     try:
         has_picture = PROBLEMS.load(name).draw is not Problem.draw
-        problem = experiment_to_resume(trace, ()).problem if has_picture else None
+        problem = experiment_of(trace).problem if has_picture else None
     except InputError:
         return None
 

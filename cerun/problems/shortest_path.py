@@ -12,8 +12,8 @@ from cerun.engine.problem import Problem
 from cerun.engine.spaces import Exponentials
 from cerun.errors import OptionError
 from cerun.formats.edges import EdgeRows
-from cerun.formats.graph_files import load_edges
 from cerun.options import File, Label
+from cerun.problems.edge_options import load_edges
 from cerun.wording import counted
 
 COLUMNS = {"mean": ("mean", "mean_length", "length", "weight")}

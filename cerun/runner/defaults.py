@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pydantic_core import SchemaValidator
+
 from cerun.config.document import Document
 from cerun.config.settings import SETTINGS, CountSettings, Event, SearchSettings, Settings
 from cerun.config.validation import choose_alternative, validate
@@ -12,8 +14,6 @@ from cerun.runner.plugins import as_section
 DEFAULT_RHO = 0.1
 DEFAULT_RESCORING = 3000
 ADAPTIVE_STOP = {"best_stall": 5, "unreliable": 3}
-# The words that Pydantic will read as true, once the recommendations are in.
-_TRUE = ("true", "yes", "on", "y", "t", "1")
 
 Keys = dict[str, Any]
 
@@ -44,7 +44,7 @@ def _given(command: str, document: Document) -> Keys:
 
 def _advised(command: str, problem: Problem, given: Keys, document: Document) -> Keys:
     """The recommendations, less those that the config's own choices have made unfit."""
-    advised = dict(problem.recommended(str(given.get("local_search")).lower() in _TRUE))
+    advised = dict(problem.recommended(_is_true(given.get("local_search"))))
     # A textbook method gets the space's plainest sampler.
     is_textbook = given.get("method", "auto") != "auto"
     usual = {} if is_textbook else as_section(advised.get("sampler"), "sampler", document)
@@ -59,3 +59,9 @@ def _advised(command: str, problem: Problem, given: Keys, document: Document) ->
     if problem.noisy and command == "solve":
         advised.setdefault("rescoring", DEFAULT_RESCORING)
     return advised | {"sampler": usual}
+
+
+def _is_true(value: Any) -> bool:
+    """As Pydantic will read it, once the recommendations are in."""
+    boolean = SchemaValidator({"type": "bool"})
+    return boolean.isinstance_python(value) and bool(boolean.validate_python(value))

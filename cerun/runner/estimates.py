@@ -1,4 +1,4 @@
-"""Reads a final sample's tally as the figures of a result."""
+"""Reads an estimation's state as a result."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from cerun.engine.estimation.pareto import k_hat
+from cerun.engine.estimation.state import EstimationState
 from cerun.engine.estimation.tally import Tally
-from cerun.result import Z_95
+from cerun.result import Z_95, EstimateResult, json_data
 from cerun.rounding import to_digits
+from cerun.runner.experiment import Experiment
+from cerun.runner.task import run_fields
 
 # With no miss in n draws, the chance of one is below this over n, at 95%.
 RULE_OF_THREE = 3
@@ -17,13 +20,33 @@ MOST_DRIVERS, LEAST_DRIVER_SHARE = 10, 0.005
 NO_FIGURES = dict.fromkeys(("estimate", "log10_estimate", "relative_error", "ci95", "ess", "k_hat"))
 
 
-def exact_figures(value: float) -> dict[str, Any]:
+def estimate_result(
+    experiment: Experiment,
+    state: EstimationState,
+    reason: str,
+    warnings: list[str],
+    is_probability: bool,
+) -> EstimateResult:
+    if state.exact is None:
+        figures = _sampled_figures(state.tally, is_probability, experiment.command == "count")
+    else:
+        figures = _exact_figures(state.exact)
+    names = getattr(experiment.problem.space, "names", ())
+    return EstimateResult(
+        **run_fields(experiment, state, reason),
+        warnings=warnings,
+        details=json_data(_sample_details(state.tally, is_probability, names)),
+        **figures,
+    )
+
+
+def _exact_figures(value: float) -> dict[str, Any]:
     log10 = math.log10(value) if value > 0 else None
     known = {"estimate": value, "log10_estimate": log10, "relative_error": 0.0}
     return NO_FIGURES | known | {"ci95": [value, value]}
 
 
-def sampled_figures(tally: Tally, is_probability: bool, is_count: bool) -> dict[str, Any]:
+def _sampled_figures(tally: Tally, is_probability: bool, is_count: bool) -> dict[str, Any]:
     if not tally.nonzero:
         return NO_FIGURES
     margin = Z_95 * tally.standard_error
@@ -44,7 +67,7 @@ def sampled_figures(tally: Tally, is_probability: bool, is_count: bool) -> dict[
     }
 
 
-def sample_details(tally: Tally, is_probability: bool, names: Sequence[str]) -> dict[str, Any]:
+def _sample_details(tally: Tally, is_probability: bool, names: Sequence[str]) -> dict[str, Any]:
     details: dict[str, Any] = {"final_sample": tally.count, "hits": tally.nonzero}
     if not tally.nonzero or tally.count < 2:
         return details

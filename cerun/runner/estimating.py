@@ -10,11 +10,11 @@ from cerun.engine.estimation.state import EstimationState
 from cerun.engine.gate import Gate
 from cerun.engine.spaces import RandomInputs
 from cerun.errors import OptionError
-from cerun.result import EstimateResult, json_data
-from cerun.runner import estimates, wiring
+from cerun.result import EstimateResult
+from cerun.runner import wiring
 from cerun.runner.estimate_warnings import warnings_of
+from cerun.runner.estimates import estimate_result
 from cerun.runner.experiment import Experiment
-from cerun.runner.task import run_fields
 
 # Fits for an expectation, which has no level to reach, unless the config asks for more.
 EXPECTATION_FITS = 4
@@ -35,7 +35,7 @@ class Estimating:
         wiring.require_room(settings.N, problem.space.size)
         self._is_probability = event is not None or problem.mean_is_probability
         gate = Gate(event is None or event.at_most is None, admits_infinity=event is not None)
-        goal = None if event is None or event.threshold is None else gate.loss(event.threshold)
+        goal = None if event is None else gate.loss(event.threshold)
         budget = wiring.budget_of(settings.stop)
         if budget == Budget() and settings.stop.relative_error is not None:
             budget = Budget(evaluations=limits.FINAL_SAMPLE_SIZE)
@@ -67,16 +67,5 @@ class Estimating:
         return methods.Multilevel(goal, elite_count, polishes=self._method == "auto")
 
     def result(self, state: EstimationState, stop_reason: str) -> EstimateResult:
-        tally = state.tally
-        if state.exact is None:
-            figures = estimates.sampled_figures(tally, self._is_probability, self._is_count)
-        else:
-            figures = estimates.exact_figures(state.exact)
-        warnings = warnings_of(self.loop, state, self._method, self._is_count)
-        names = getattr(self._experiment.problem.space, "names", ())
-        return EstimateResult(
-            **run_fields(self._experiment, state, stop_reason),
-            warnings=self.cautions + warnings,
-            details=json_data(estimates.sample_details(tally, self._is_probability, names)),
-            **figures,
-        )
+        warnings = self.cautions + warnings_of(self.loop, state, self._method, self._is_count)
+        return estimate_result(self._experiment, state, stop_reason, warnings, self._is_probability)

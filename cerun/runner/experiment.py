@@ -63,8 +63,9 @@ class Experiment:
         ]
 
     def require_unchanged_files(self) -> None:
-        for path in self.changed_files():
-            raise InputError(f"{shown(path)} has changed since this began, so it cannot go on.")
+        if changed := self.changed_files():
+            message = "has changed since this began, so it cannot go on."
+            raise InputError(f"{shown(changed[0])} {message}")
 
 
 def resolve(document: Document, command: str | None = None) -> Experiment:

@@ -11,7 +11,7 @@ from typing import Any
 
 from cerun.config.document import Document, plain_data
 from cerun.runner.experiment import Experiment, resolve
-from cerun.runner.relocation import relocated
+from cerun.runner.relocation import DIRECTORY_KEY, relocated
 
 KEPT_UNPACKED = 4
 _unpacked: dict[str, Experiment] = {}
@@ -63,7 +63,7 @@ class Parcel:
             mirrored(path).chmod(mode)
 
         def move(key: str, path: Path) -> Path:
-            if key == "problem.directory":
+            if key == DIRECTORY_KEY:
                 mirrored(path).mkdir(parents=True, exist_ok=True)
             return mirrored(path) if mirrored(path).exists() else path
 

@@ -12,6 +12,8 @@ from cerun.user_code import split_reference
 
 # A file is looked for this many folders up from its trace, and as many down from there.
 REACH = 3
+# Where a command runs, and what the keys of its files start with, before their relative paths.
+DIRECTORY_KEY, COMMAND_KEY = "problem.directory", "problem.command "
 
 
 def relocated(config: Mapping[str, Any], move: Callable[[str, Path], Path]) -> dict[str, Any]:
@@ -32,12 +34,22 @@ def found_again(
     """A file that is gone may have moved with its study, or with cerun. Its digest tells."""
     roots = [near.absolute(), *near.absolute().parents[:REACH], DATA]
 
+    def fits(key: str, place: Path) -> bool:
+        if key != DIRECTORY_KEY:
+            return os.path.isfile(place) and sha256(place) == digests.get(key)
+        held = [name for name in digests if name.startswith(COMMAND_KEY)]
+        return bool(held) and all(fits(n, place / n.removeprefix(COMMAND_KEY)) for n in held)
+
     def find(key: str, path: Path) -> Path:
         if os.path.exists(path):
             return path
-        tails = [path.parts[1:][-length:] for length in range(1, REACH + 1)]
+        tails = [path.parts[max(1, len(path.parts) - length) :] for length in range(REACH + 1)]
         places = (root.joinpath(*tail) for root in roots for tail in tails)
-        copies = (p for p in places if os.path.isfile(p) and sha256(p) == digests.get(key))
-        return next(copies, path)
+        return next((place for place in places if fits(key, place)), path)
 
     return relocated(config, find)
+
+
+def placeless(config: Mapping[str, Any], digests: Mapping[str, str]) -> dict[str, Any]:
+    """Without what a move changes, for comparing configs whose digests are compared too."""
+    return relocated(config, lambda key, path: Path() if key in (*digests, DIRECTORY_KEY) else path)

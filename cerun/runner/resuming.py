@@ -1,4 +1,4 @@
-"""Sets a run up to go on from its trace."""
+"""The very experiment that a trace came from, to go on with or to draw."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from cerun.wording import listing
 EXTENDING_KEYS = ("stop", "restarts", "injections", "rescoring", "N1")
 
 
-def experiment_to_resume(trace: Trace, overrides: Sequence[str]) -> Experiment:
+def experiment_of(trace: Trace, overrides: Sequence[str] = ()) -> Experiment:
     document = stored_document(trace.config, trace.digests, trace.path).assign(overrides)
     for key in document.overrides:
         if key[0] not in EXTENDING_KEYS:

@@ -1,4 +1,4 @@
-"""What mixtures for optimisation share."""
+"""What mixtures share."""
 
 import numpy as np
 

@@ -9,6 +9,7 @@ import numpy as np
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.sampler import WIDENING, Sampler
 from cerun.engine.spaces import Reals, Space
+from cerun.rounding import clamped
 from cerun.samplers.moments import MomentSampler
 
 
@@ -23,7 +24,7 @@ class Normal(MomentSampler):
     @classmethod
     def recommended(cls, space: Space) -> dict[str, Any]:
         # A plain fit needs far more candidates, and more smoothing, than an adapted one.
-        size, stop = min(max(50 * space.size, 200), 2000), {"max_iterations": 2000}
+        size, stop = clamped(50 * space.size, 200, 2000), {"max_iterations": 2000}
         return {"N": size, "rho": 0.1, "alpha": 0.5, "stop": stop}
 
     def initial(self) -> Parameters:

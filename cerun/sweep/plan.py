@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,11 @@ from cerun.errors import InputError
 from cerun.formats.text import read_text
 from cerun.runner.experiment import Experiment, resolve
 from cerun.runner.loading import load_document, stored_document
+from cerun.runner.relocation import placeless
 from cerun.runner.run import Run
+from cerun.traces.folders import SWEEP_FILE, is_sweep
 from cerun.traces.storage import replace_atomically, require_writable
-from cerun.traces.trace import FORMAT_VERSION, SWEEP_FILE, is_sweep, versioned_data
+from cerun.traces.trace import FORMAT_VERSION, versioned_data
 
 SUMMARY_FILE = "summary.csv"
 
@@ -28,6 +30,11 @@ class Setting:
     digests: dict[str, str]
 
     @property
+    def identity(self) -> "Setting":
+        """What stays the same when a study is moved."""
+        return replace(self, config=placeless(self.config, self.digests))
+
+    @property
     def label(self) -> str:
         return " ".join(f"{key}={value}" for key, value in self.values.items()) or "all"
 
@@ -37,6 +44,7 @@ class Plan:
     folder: Path
     settings: list[Setting]
     seeds: list[int]
+    cautions: Sequence[str] = ()
 
     @staticmethod
     def of(
@@ -47,14 +55,15 @@ class Plan:
         folder: Path,
     ) -> "Plan":
         """Every setting is checked here, before any run."""
-        settings = []
+        settings, cautions = [], []
         for values in grid:
             assignments = [*overrides, *map("=".join, values.items()), "seed=0"]
-            checked = Run(resolve(load_document(config).assign(assignments))).experiment
+            checked = resolve(load_document(config).assign(assignments))
+            cautions += Run(checked).task.cautions
             settings.append(
                 Setting(values, checked.command, checked.config, checked.about, checked.digests)
             )
-        return Plan(folder, settings, seeds)
+        return Plan(folder, settings, seeds, list(dict.fromkeys(cautions)))
 
     @staticmethod
     def read(folder: Path) -> "Plan":
@@ -79,7 +88,8 @@ class Plan:
         """The same sweep may come again, also with more seeds."""
         if is_sweep(self.folder):
             earlier = Plan.read(self.folder)
-            return earlier.settings != self.settings or not set(earlier.seeds) <= set(self.seeds)
+            ours, theirs = ([s.identity for s in plan.settings] for plan in (self, earlier))
+            return ours != theirs or not set(earlier.seeds) <= set(self.seeds)
         own = [self.folder / SUMMARY_FILE, *(path for *_, path in self.runs())]
         return any(path.exists() for path in own)
 

@@ -1,15 +1,16 @@
 """Runs what a sweep still lacks, here or on workers."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 from cerun.errors import InputError, RunError
 from cerun.parallel.workers import Workers
 from cerun.result import Result
+from cerun.runner.experiment import Experiment
 from cerun.runner.parcel import Parcel
 from cerun.runner.run import Run
 from cerun.sweep.plan import Plan
@@ -41,13 +42,14 @@ def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Ite
     """Outcomes as they come. A run that was interrupted goes on from its trace."""
     is_remote = workers is not None and not workers.are_local
 
-    @cache
-    def parcel_of(setting: int) -> Parcel:
-        return Parcel.of(plan.experiment(setting), with_files=is_remote)
+    @lru_cache(maxsize=1)
+    def source_of(setting: int) -> Callable[[], Experiment]:
+        experiment = plan.experiment(setting)
+        return Parcel.of(experiment, is_remote).unpack if workers else lambda: experiment
 
     finished = {(outcome.setting, outcome.seed) for outcome in done}
     jobs = (
-        _Job(parcel_of(setting), setting, seed, path, _stored(path))
+        _Job(source_of(setting), setting, seed, path, _stored(path))
         for setting, seed, path in plan.runs()
         if (setting, seed) not in finished
     )
@@ -65,7 +67,7 @@ def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Ite
 
 @dataclass(frozen=True)
 class _Job:
-    parcel: Parcel
+    source: Callable[[], Experiment]
     setting: int
     seed: int
     path: Path
@@ -73,7 +75,7 @@ class _Job:
 
     def run_into(self, path: Path) -> Outcome:
         try:
-            run = Run(self.parcel.unpack().with_seed(self.seed), self.earlier)
+            run = Run(self.source().with_seed(self.seed), self.earlier)
             run.record_to(path, known_as=self.path)
             result = run.execute()
         except Exception as error:  # even a plugin's fault must not stop the other runs

@@ -7,6 +7,7 @@ import statistics
 from dataclasses import dataclass
 from typing import Any
 
+from cerun.errors import RunError
 from cerun.formats.numbers import is_number
 from cerun.result import EstimateResult, Result, SolveResult
 from cerun.sweep.plan import SUMMARY_FILE, Plan, Setting
@@ -30,7 +31,10 @@ def write_summary(plan: Plan, outcomes: list[Outcome]) -> None:
     writer = csv.DictWriter(text := io.StringIO(), [*columns, "error"], lineterminator="\n")
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    replace_atomically(plan.folder / SUMMARY_FILE, text.getvalue())
+    try:
+        replace_atomically(path := plan.folder / SUMMARY_FILE, text.getvalue())
+    except OSError as error:
+        raise RunError(f"{path} cannot be written ({error.strerror}).") from None
 
 
 def _cell(value: Any) -> str:

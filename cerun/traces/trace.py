@@ -11,7 +11,6 @@ from cerun.formats.text import TextFile, read_text, shown
 from cerun.result import EstimateResult, Result, SolveResult
 
 FORMAT_VERSION = 1
-SWEEP_FILE = "sweep.json"
 UNFINISHED_REASONS = ("interrupted", "failed")
 
 
@@ -69,14 +68,3 @@ def parse_trace(file: TextFile) -> Trace:
     except (KeyError, TypeError, ValueError) as error:
         message = f"is no cerun trace, or is damaged ({error})."
         raise InputError(f"{shown(file.path)} {message}") from None
-
-
-def is_sweep(folder: Path) -> bool:
-    return (folder / SWEEP_FILE).exists()
-
-
-def trace_paths(folder: Path) -> list[Path]:
-    paths = sorted(path for path in folder.glob("*.json") if path.name != SWEEP_FILE)
-    if not paths:
-        raise InputError(f"{shown(folder)} holds no traces.")
-    return paths

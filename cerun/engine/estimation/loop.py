@@ -115,7 +115,8 @@ class Estimation:
                 state.params, params, alphas_at(state.iterations, self.schedules)
             )
         moved = replace(state, params=params, level=target.level, softness=target.softness)
-        return replace(moved, adapted=target.is_last, stalled=0)
+        fits_at_event = state.fits_at_event + (target.level == self.goal)
+        return replace(moved, adapted=target.is_last, stalled=0, fits_at_event=fits_at_event)
 
     def _draw_round(self, state: EstimationState, clock: Clock) -> Step[EstimationState]:
         wanted = self._round_size(state)

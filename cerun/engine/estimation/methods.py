@@ -15,6 +15,8 @@ from cerun.engine.estimation.state import EstimationState
 GOOD_ENOUGH = 0.25
 # Improved CE aims at, and stops below, this coefficient of variation.
 VARIATION = 1.5
+# A fit at the event that rests on fewer effective draws is made again, up to so many times.
+STEADY_DRAWS, MOST_POLISHES = 25, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Method(Protocol):
 class Multilevel:
     goal: float
     elite_count: int
-    # Fit once more at the event, from a sample that was aimed at it.
+    # Fit again at the event, from a sample that was aimed at it.
     polishes: bool = False
 
     def __call__(self, state: EstimationState, ranked: Batch, log_ratios: Array) -> Target | None:
@@ -50,8 +52,9 @@ class Multilevel:
         rows = indicator_terms(ranked, level).rows
         if level == self.goal and _is_likely(state, len(rows), len(ranked)):
             return Target(None, level, is_last=True)
-        is_last = level == self.goal and (state.level == level or not self.polishes)
-        return Target(_only(rows, log_ratios), level, is_last)
+        logs = _only(rows, log_ratios)
+        is_last = level == self.goal and (not self.polishes or _is_polished(state, logs))
+        return Target(logs, level, is_last)
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,11 @@ def expectation(state: EstimationState, ranked: Batch, log_ratios: Array) -> Tar
     logs[terms.rows] += terms.logs
     is_good = effective_size(relative_weights(logs)) >= GOOD_ENOUGH * len(ranked)
     return Target(None if is_good else logs, None, is_last=is_good)
+
+
+def _is_polished(state: EstimationState, logs: Array) -> bool:
+    is_steady = effective_size(relative_weights(logs)) >= STEADY_DRAWS
+    return state.fits_at_event >= (1 if is_steady else MOST_POLISHES)
 
 
 def _is_likely(state: EstimationState, hits: int, draws: int) -> bool:

@@ -16,6 +16,7 @@ class EstimationState:
     softness: float | None = None
     # Iterations in a row in which the level could not move.
     stalled: int = 0
+    fits_at_event: int = 0
     adapted: bool = False
     # The final sample: its summary, and how many rounds of it have been drawn.
     tally: Tally = field(default_factory=Tally)

@@ -142,7 +142,8 @@ class Search:
             weights = entry_weights(selected.ranked.entry_losses, selected.wanted_count)
         fitted = sampler.fit(descent.params, samples, weights, stream.generator(Purpose.FIT))
         params = sampler.smooth(descent.params, fitted, alphas_at(descent.t + 1, self.schedules))
-        descent = advanced(descent, elite, params, sampler.spread(params), selected.saturated)
+        spread = float(sampler.spread(params))
+        descent = advanced(descent, elite, params, spread, selected.saturated)
         if self.rescoring:
             descent = replace(descent, finalists=finalists_of(elite, sampler.mode(params)))
         top = Candidate.at(elite, 0)

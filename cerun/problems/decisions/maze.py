@@ -70,17 +70,12 @@ class Maze(PolicyProblem):
         axes.imshow(shades, cmap="Greys", vmin=0, vmax=1.3)
         rows, columns = np.transpose(self._cells)
         down, right = np.transpose([MOVES[solution[row][column]] for row, column in self._cells])
-        axes.quiver(
-            columns,
-            rows,
-            right,
-            down,
-            angles="xy",
-            scale_units="xy",
-            scale=1.5,
-            pivot="mid",
-            color="C0",
-        )
+        style = {"angles": "xy", "scale_units": "xy", "scale": 1.5, "pivot": "mid", "color": "C0"}
+        axes.quiver(columns, rows, right, down, **style)
+        for row, column in np.argwhere(np.isin(signs, [START, GOAL])):
+            axes.text(
+                column, row, signs[row, column], color="C3", weight="bold", ha="center", va="center"
+            )
         axes.set(xticks=[], yticks=[])
 
     def answer(self, candidate: Array, value: float) -> Answer:

@@ -14,11 +14,11 @@ from cerun.engine.problem import Problem
 from cerun.engine.spaces import Constructions
 from cerun.errors import OptionError
 from cerun.formats.edges import EdgeRows
-from cerun.formats.graph_files import load_edges
 from cerun.formats.text import read_text
 from cerun.formats.tsplib import is_tsplib, read_tsplib_graph
 from cerun.options import File, Natural, Probability, count_up_to
 from cerun.problems.counted_set import CountedSet
+from cerun.problems.edge_options import load_edges
 from cerun.wording import counted
 
 

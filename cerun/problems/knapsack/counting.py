@@ -9,11 +9,12 @@ from cerun.engine.arrays import Array
 from cerun.engine.spaces import Constructions
 from cerun.problems.counted_set import CountedSet
 from cerun.problems.knapsack.counting_kernel import fill_knapsacks
+from cerun.problems.knapsack.worth import row_sizes
 
 
 class FeasibleKnapsacks(CountedSet):
     def __init__(self, weights: Array, capacities: Array, description: str) -> None:
-        shares = weights / np.maximum(np.abs(weights).sum(axis=1, keepdims=True), 1e-300)
+        shares = weights / row_sizes(weights)[:, None]
         heaviest_first = np.ascontiguousarray(
             weights.T[np.argsort(-shares.sum(axis=0), kind="stable")]
         )

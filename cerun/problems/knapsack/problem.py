@@ -12,7 +12,7 @@ from cerun.engine.problem import Answer, Batching, Problem, Scores
 from cerun.engine.spaces import Binary
 from cerun.problems.exact_sums import in_whole_units, narrowest_exact
 from cerun.problems.knapsack.options import KnapsackOptions, load_items
-from cerun.problems.knapsack.worth import by_worth
+from cerun.problems.knapsack.worth import by_worth, row_sizes
 from cerun.rounding import clamped
 from cerun.wording import counted
 
@@ -39,7 +39,7 @@ class Knapsack(Problem):
         table = np.vstack([np.append(self._profits, 0), limits])
         table[:, -1] *= -1
         self._table = narrowest_exact(table)
-        self._row_sizes = np.maximum(np.abs(limits).sum(axis=1), np.finfo(float).tiny)
+        self._row_sizes = row_sizes(limits)
         self._penalty = float(np.abs(self._items.profits).sum())
 
     def for_command(self, command: str) -> Problem:

@@ -5,8 +5,13 @@ import numpy as np
 from cerun.engine.arrays import Array
 
 # Candidates take turns among this many orders of the items, from the exact one to one whose
-# worths are blurred by this factor's logarithm. One order would lead all to the same choices.
+# worths have log-normal noise of this width. One order would lead all to the same choices.
 ORDERS, BLUR = 64, 0.4
+
+
+def row_sizes(rows: Array) -> Array:
+    """What puts constraints in different units on one scale."""
+    return np.asarray(np.maximum(np.abs(rows).sum(axis=1), np.finfo(float).tiny))
 
 
 def by_worth(profits: Array, weights: Array, capacities: Array) -> tuple[Array, Array]:
@@ -16,7 +21,7 @@ def by_worth(profits: Array, weights: Array, capacities: Array) -> tuple[Array, 
     """
     from scipy.optimize import linprog
 
-    sizes = np.maximum(np.abs(weights).sum(axis=1), np.finfo(float).tiny)
+    sizes = row_sizes(weights)
     shares = weights / sizes[:, None]
     gains = profits / (np.abs(profits).max() or 1)
     relaxed = linprog(-gains, shares, np.minimum(capacities, sizes) / sizes, bounds=(0, 1))

@@ -27,24 +27,21 @@ class Command:
     timeout: float | None
 
     def __post_init__(self) -> None:
+        if not os.path.isdir(self.directory):
+            raise OptionError("directory", f"there is no folder {self.directory}.")
         program = self.arguments[0]
         path = self.directory / program if os.path.dirname(program) else None
         if not shutil.which(path or program):
             fault = "is not executable" if path and path.exists() else "was not found"
             hint = " Give each argument as an entry of its own." if " " in program else ""
-            hint = (
-                f" Write ./{program}."
-                if not path and (self.directory / program).is_file()
-                else hint
-            )
+            if not path and (self.directory / program).is_file():
+                hint = f" Write ./{program}."
             raise OptionError("command", f"the program {path or program} {fault}.{hint}")
 
-    def files(self) -> list[Path]:
+    def files(self) -> dict[str, Path]:
         """The arguments that name files by a relative path."""
-        paths = (
-            self.directory / argument for argument in self.arguments if not os.path.isabs(argument)
-        )
-        return [path for path in paths if os.path.isfile(path)]
+        paths = {name: self.directory / name for name in self.arguments if not os.path.isabs(name)}
+        return {name: path for name, path in paths.items() if os.path.isfile(path)}
 
     def __call__(self, candidate: Mapping[str, Any], seed: int) -> float:
         # Files, unlike pipes, cannot fill up, or be held open by a process that the program left.

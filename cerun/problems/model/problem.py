@@ -98,7 +98,7 @@ class Model(Problem):
 
     def files(self) -> dict[str, Path]:
         if isinstance(self._objective, Command):
-            return {f"command {path.name}": path for path in self._objective.files()}
+            return {f"command {name}": path for name, path in self._objective.files().items()}
         function = self._options.function
         parts = split_reference(function) if isinstance(function, str) else None
         return {"function": parts[0]} if parts else {}

@@ -10,8 +10,8 @@ from cerun.engine.arrays import Array
 from cerun.engine.problem import Problem
 from cerun.errors import OptionError
 from cerun.formats.edges import Columns, EdgeRows, Edges
-from cerun.formats.graph_files import load_edges
 from cerun.options import File, Label
+from cerun.problems.edge_options import load_edges
 from cerun.wording import counted
 
 if TYPE_CHECKING:

@@ -13,14 +13,16 @@ OUTLYING = 3
 
 
 def neighbourhood(distances: Array, symmetric: bool, depth: int) -> Neighbourhood:
-    shifted, prices = by_trees(distances) if symmetric else (by_assignment(distances),) * 2
+    if symmetric:
+        shifted, prices = by_trees(distances)
+    else:
+        # Directions mean nothing here, so the shifted distances stand in for the geometry too.
+        shifted = prices = distances = by_assignment(distances)
     count = min(CHEAPEST + OUTLYING, len(distances) - 1)
-    by_price = np.argsort(prices, axis=1, kind="stable")
-    chosen = _choose(distances if symmetric else shifted, by_price, count)
+    chosen = _choose(distances, np.argsort(prices, axis=1, kind="stable"), count)
     lengths = np.take_along_axis(shifted, chosen, axis=1)
     candidates = np.take_along_axis(chosen, np.argsort(lengths, axis=1, kind="stable"), axis=1)
-    rounding = 1e-13 * float(np.abs(shifted).max())
-    return Neighbourhood(shifted, candidates, np.sort(lengths), symmetric, rounding, depth)
+    return Neighbourhood(shifted, candidates, np.sort(lengths), symmetric, depth)
 
 
 @kernel

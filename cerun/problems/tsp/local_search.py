@@ -17,6 +17,8 @@ from cerun.problems.tsp.cycle import Cycle, beside, exchange, steps, take_back, 
 
 # One reversal; two in a row; two segments that change places; or that each turn round.
 NO_MOVE, TWO_OPT, TWO_OPT_TWICE, SEGMENT_SWAP, BOTH_TURNED = range(5)
+# A gain must be more than this share of the distances that it was summed from.
+ROUNDING = 1e-14
 # Its kind, t3, t4, t5, t6, and what it gains before it is closed.
 Move = tuple[int, int, int, int, int, float]
 
@@ -27,7 +29,6 @@ class Neighbourhood(NamedTuple):
     candidates: Array
     lengths: Array
     symmetric: bool
-    rounding: float
     depth: int
 
 
@@ -80,11 +81,13 @@ def _chain(
     near: Neighbourhood, cycle: Cycle, t1: int, t2: int, touched: Array, in_chain: Array
 ) -> int:
     """Shorten the tour, and return the number of cities `touched`; or leave it, and return 0."""
-    gain, gained, length = near.distances[t2, t1], False, 2
+    d, gained, length = near.distances, False, 2
+    gain, summed = d[t2, t1], 0.0
     touched[0], touched[1], cycle.logged[0] = t1, t2, 0
     for depth in range(near.depth):
         kind, t3, t4, t5, t6, gain = _best_move(near, cycle, t1, t2, gain, in_chain)
-        gained = kind != NO_MOVE and gain - near.distances[t6, t1] > near.rounding
+        summed += abs(d[t2, t3]) + abs(d[t4, t3]) + abs(d[t4, t5]) + abs(d[t6, t5]) + abs(gain)
+        gained = kind != NO_MOVE and _gains(gain, d[t6, t1], summed)
         if kind == NO_MOVE or (not gained and depth == near.depth - 1):
             break
         _make(cycle, kind, t1, t2, t3, t4, t5, t6)
@@ -117,28 +120,36 @@ def _best_move(
         reach_3 = steps(cycle, t2, t3, way)
         if t3 == t1 or reach_3 == 1:
             continue
-        for turns in range(near.symmetric, -1, -1):
+        # Dropping the edge behind t3 turns a segment round, and closes to a tour at once.
+        for turns in (True, False):
+            if turns and not near.symmetric:
+                continue
             t4 = beside(cycle, t3, -way if turns else way)
             open_gain = gain_1 + d[t4, t3]
-            if turns and open_gain - d[t1, t4] > near.rounding:
+            if turns and _gains(open_gain, d[t4, t1], open_gain):
                 return TWO_OPT, t3, t4, t4, t4, open_gain
             for second in range(candidates.shape[1]):
                 t5, gain_2 = candidates[t4, second], open_gain - lengths[t4, second]
                 if gain_2 <= 0:
                     break
                 inside = steps(cycle, t2, t5, way) < reach_3
-                if turns:
-                    first_kind, kinds = TWO_OPT_TWICE, int(t5 != t3 and t5 != t1)
-                else:
-                    first_kind, kinds = SEGMENT_SWAP, inside * (1 + (near.symmetric and t5 != t2))
-                for kind in range(first_kind, first_kind + kinds):
+                if t5 == t1 or (t5 == t3 if turns else not inside):
+                    continue
+                for kind in (TWO_OPT_TWICE if turns else SEGMENT_SWAP, BOTH_TURNED):
+                    if kind == BOTH_TURNED and (turns or t5 == t2 or not near.symmetric):
+                        break
                     t6 = beside(cycle, t5, way if inside and kind != BOTH_TURNED else -way)
                     move = kind, t3, t4, t5, t6, gain_2 + d[t6, t5]
-                    if move[5] - d[t6, t1] > near.rounding:
+                    if _gains(move[5], d[t6, t1], open_gain):
                         return move
                     if move[5] > best[5] and not (in_chain[t5] and in_chain[t6]) and t6 != t4:
                         best = move
     return best
+
+
+@inlined
+def _gains(gain: float, closing: float, summed: float) -> bool:
+    return gain - closing > ROUNDING * (abs(summed) + abs(closing))
 
 
 @inlined

@@ -9,6 +9,7 @@ from cerun.engine.arrays import Array
 MOST_CENTRES = 80
 POINTS_A_SEED = 6
 LLOYD_STEPS = 5
+NEGLIGIBLE = 1e-3
 
 
 def nearest(points: Array, centres: Array) -> Array:
@@ -28,6 +29,14 @@ def region_centres(points: Array, known: Array, rng: np.random.Generator) -> Arr
     for _ in range(2):
         centres, counts = _recentred(points, centres)
     return scale * _merged(centres / scale, counts)
+
+
+def overshadowed(centres: Array, masses: Array) -> Array:
+    """The regions that lie straight behind a far heavier one: they are only its tail."""
+    products = centres @ centres.T
+    squares = np.diagonal(products)
+    is_behind = (products > squares) & (np.square(products) > 0.8 * np.outer(squares, squares))
+    return np.asarray((is_behind & (masses[:, None] < NEGLIGIBLE * masses)).any(axis=1))
 
 
 def _seeded(points: Array, known: Array, rng: np.random.Generator) -> Array:

@@ -26,12 +26,12 @@ def fit_component(ranked: Array, weights: Array) -> Component:
     mean = weights @ points
     scaled = (points - mean) * np.sqrt(weights)[:, None]
     if draws < FEWEST_FOR_A_VARIANCE:
-        return Component.round(_denoised(mean, 1 / draws, slope))
+        return Component.round(denoised(mean, 1 / draws, slope))
     scaled *= math.sqrt(draws / (draws - 1))
     if draws >= PLENTY_A_DIMENSION * size and size <= MOST_AXES:
         variances, axes = np.linalg.eigh(scaled.T @ scaled)
         return Component(mean, axes.T, variances, 1.0)
-    mean = _denoised(mean, float(np.square(scaled).sum()) / size / draws, slope)
+    mean = denoised(mean, float(np.square(scaled).sum()) / size / draws, slope)
     length = float(np.linalg.norm(mean))
     along = mean[None] / length if length > 0.5 else np.empty((0, size))
     reach = scaled @ along.T
@@ -60,7 +60,7 @@ def steadied(weights: Array) -> Array:
     return np.asarray(steady / steady.sum())
 
 
-def _denoised(mean: Array, noise: float, slope: Array | None) -> Array:
+def denoised(mean: Array, noise: float, slope: Array | None = None) -> Array:
     """Keep the part along the slope and the entries that stand out; James-Stein for the rest."""
     size = len(mean)
     candidates = []

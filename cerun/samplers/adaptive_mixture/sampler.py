@@ -1,32 +1,34 @@
 """A mixture in standard normal space that finds its own form.
 
-Three families are fitted: one normal over the whole event, a normal for each separate region, and a
-cut on each input. They share the draws by how well they explained the last sample, which they were
-not fitted to. Each normal comes as a close fit, which makes the estimate precise, and a loose one
-with no variance below 1, which keeps the weights' variance finite. One more normal, wide and at the
-origin, looks for regions not yet known. The whole mixture stands in every weight's denominator.
+Four families are fitted: one normal over the whole event, a normal for each separate region, a cut
+on each input, and a kick of any one input. They share the draws by how well they explained the last
+sample, which they were not fitted to. Each normal comes as a close fit, which makes the estimate
+precise, and a loose one with no variance below 1, which keeps the weights' variance finite. One
+more normal, wide and at the origin, looks for regions not yet known. The whole mixture stands in
+every weight's denominator.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cerun.engine.arrays import Array, Parameters
+from cerun.engine.arrays import Array, Parameters, log_sum_exp
 from cerun.engine.sampler import Draw, Sampler
 from cerun.engine.spaces import Exponentials, StandardNormals
-from cerun.samplers.adaptive_mixture.clusters import nearest, region_centres
+from cerun.samplers.adaptive_mixture.clusters import nearest, overshadowed, region_centres
 from cerun.samplers.adaptive_mixture.component import fit_component
+from cerun.samplers.adaptive_mixture.kicks import Kicks, fit_kicks
 from cerun.samplers.adaptive_mixture.normals import Component, packed, unpacked
 from cerun.samplers.prepared import PreparedSampler
 
 if TYPE_CHECKING:
     from cerun.samplers.adaptive_mixture.cuts import Cuts
 
-    Part = tuple[float, Component | Cuts]
+    Part = tuple[float, Component | Cuts | Kicks]
 
 
 class Stage(NamedTuple):
@@ -40,9 +42,11 @@ class Stage(NamedTuple):
 
 STAGES = (Stage(1, 0, 0, 0), Stage(0.15, 0.3, 0.3, 0.6), Stage(0.08, 0.65, 0.8, 0.9))
 NOMINAL, ON_THE_WAY, AT_THE_END = range(3)
-# The shares of the whole, the regions and the cuts: at first, and at the least.
-FIRST_TRUST, LEAST_TRUST = (0.3, 0.45, 0.25), (0.1, 0.1, 0.04)
+# The shares of the whole, the regions, the cuts and the kicks: at first, and at the least.
+FIRST_TRUST, LEAST_TRUST = (0.25, 0.35, 0.2, 0.2), (0.1, 0.1, 0.04, 0.06)
 LEAST_MASS = 1e-3
+# Densities are found for this many numbers at a time, which stay in the cache.
+DENSITY_CELLS = 2**16
 CLUSTERED_POINTS, MOST_KNOWN_CENTRES = 600, 60
 
 
@@ -72,9 +76,6 @@ class AdaptiveMixture(PreparedSampler):
     def smoothed(self) -> tuple[str, ...]:
         return ()
 
-    def smooth(self, old: Parameters, new: Parameters, alpha: Mapping[str, float]) -> Parameters:
-        return new
-
     def widened(self, params: Parameters) -> Parameters:
         return {**params, "wide": params["wide"] * (1 + 2 / math.sqrt(len(self._origin) + 2))}
 
@@ -102,10 +103,14 @@ class AdaptiveMixture(PreparedSampler):
         whole = fit_component(samples, weights)
         parts = [fit_component(samples[r], weights[r]) for r in regions] if regions[1:] else [whole]
         masses = np.array([weights[region].sum() for region in regions]) / weights.sum()
+        is_kept = ~overshadowed(np.array([part.mean for part in parts]), masses)
+        parts, masses = list(compress(parts, is_kept)), masses[is_kept]
         reach = masses @ [part.mean @ part.mean for part in parts]
+        kicks = fit_kicks(points, point_weights)
         return packed([whole, *parts]) | {
             "masses": masses,
             "cuts": np.array(fit_cuts(points, point_weights)),
+            **{f"kick_{name}": part for name, part in kicks._asdict().items()},
             "trust": self._trust(params, points, point_weights),
             "wide": np.array([1 + (reach + 2) / len(self._origin)]),
             "stage": np.array([ON_THE_WAY]),
@@ -134,7 +139,8 @@ class AdaptiveMixture(PreparedSampler):
         masses = np.maximum(params["masses"], LEAST_MASS) ** stage.mass_power
         shared = zip(masses / masses.sum(), regions, strict=True)
         by_region = [part for share, region in shared for part in both_fits(share, region)]
-        return [both_fits(1, whole), by_region, [(1, Cuts(*params["cuts"]))]]
+        kicks = Kicks(*(params[f"kick_{name}"] for name in Kicks._fields))
+        return [both_fits(1, whole), by_region, [(1, Cuts(*params["cuts"]))], [(1, kicks)]]
 
     def _parts(self, params: Parameters) -> list[Part]:
         stage = STAGES[params["stage"][0]]
@@ -142,7 +148,7 @@ class AdaptiveMixture(PreparedSampler):
         if params["stage"] != NOMINAL:
             trust = params["trust"].copy()
             trust[2] = min(
-                trust[2], trust[:2].sum() * stage.most_for_cuts / (1 - stage.most_for_cuts)
+                trust[2], (trust.sum() - trust[2]) * stage.most_for_cuts / (1 - stage.most_for_cuts)
             )
             trust *= (1 - stage.wide_share) / trust.sum()
             for total, family in zip(trust, self._families(params), strict=True):
@@ -164,6 +170,9 @@ class AdaptiveMixture(PreparedSampler):
 
 
 def _log_density(parts: list[Part], samples: Array) -> Array:
-    logs = np.array([math.log(share) + part.log_density(samples) for share, part in parts])
-    top = logs.max(axis=0)
-    return np.asarray(top + np.log(np.exp(logs - top).sum(axis=0)))
+    def of_block(block: Array) -> Array:
+        logs = np.array([math.log(share) + part.log_density(block) for share, part in parts])
+        return log_sum_exp(logs, axis=0)
+
+    blocks = np.array_split(samples, 1 + samples.size // DENSITY_CELLS)
+    return np.concatenate([of_block(block) for block in blocks])

@@ -1,0 +1,46 @@
+"""Numbers in a table's cells, whose points and commas may mark decimals or thousands."""
+
+import re
+from collections.abc import Iterable
+
+from cerun.formats.numbers import is_number
+
+_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<sign>[ ',.])\d{3}((?P=sign)\d{3})*((?!(?P=sign))[.,]\d+)?", re.ASCII
+)
+_WITH_UNIT = re.compile(r"[-+]?[$€£¥] ?-?\d[\d.,' ]*|[-+]?\d[\d.,' ]*([$€£¥%]| [^\W\d]{1,3})")
+
+
+def unclear_sign(cell: str) -> str | None:
+    """The sign of a cell such as 1,234, which by itself could be either."""
+    return cell[-4] if _EITHER.fullmatch(cell) else None
+
+
+def _grouping_sign(cell: str) -> str | None:
+    grouped = _GROUPED.fullmatch(cell)
+    return grouped["sign"] if grouped and not unclear_sign(cell) else None
+
+
+def plain_number(cell: str) -> str:
+    """As Python writes numbers. An unclear sign is taken as decimal."""
+    return (cell.replace(sign, "") if (sign := _grouping_sign(cell)) else cell).replace(",", ".", 1)
+
+
+def looks_numeric(cell: str) -> bool:
+    return is_number(plain_number(cell))
+
+
+def has_unit(cell: str) -> bool:
+    return _WITH_UNIT.fullmatch(cell) is not None
+
+
+def decimal_signs(cells: Iterable[str]) -> set[str]:
+    """Those that the clear cells show: by a decimal, or by grouping with the other sign."""
+    signs = set()
+    for cell in cells:
+        if looks_numeric(cell) and not unclear_sign(cell):
+            written = {sign for sign in ".," if sign in cell}
+            grouping = _grouping_sign(cell)
+            signs |= {".", ","} - {grouping} if grouping in written else written
+    return signs

@@ -1,0 +1,33 @@
+"""Brings a sweep's folder to its end, with a summary that keeps up."""
+
+from collections.abc import Callable
+from time import perf_counter
+
+from cerun.parallel.workers import Workers
+from cerun.sweep.plan import Plan
+from cerun.sweep.running import Outcome, run_missing, stored_outcomes
+from cerun.sweep.summary import write_summary
+
+SECONDS_BETWEEN_SUMMARIES = 10
+
+
+class Completion:
+    """Its `outcomes` are whole at every moment, so that an interruption loses none."""
+
+    def __init__(self, plan: Plan) -> None:
+        plan.claim_folder()
+        self._plan = plan
+        self.outcomes = [outcome for outcome in stored_outcomes(plan) if not outcome.error]
+        self.done_before = len(self.outcomes)
+
+    def run(self, workers: Workers | None, tell: Callable[[Outcome], None]) -> None:
+        last_summary = perf_counter()
+        try:
+            for outcome in run_missing(self._plan, self.outcomes, workers):
+                self.outcomes.append(outcome)
+                tell(outcome)
+                if perf_counter() > last_summary + SECONDS_BETWEEN_SUMMARIES:
+                    write_summary(self._plan, self.outcomes)
+                    last_summary = perf_counter()
+        finally:
+            write_summary(self._plan, self.outcomes)
