@@ -44,7 +44,7 @@ def scores(traces: Sequence[Trace]) -> Panel:
         for colour, (key, runs) in enumerate(shown.items()):
             for run, values in enumerate(runs):
                 times, marker = np.arange(1, len(values) + 1), "." * (len(values) < 40)
-                axes.plot(times, values, f"C{colour}-{marker}", label=None if run else key)
+                axes.plot(times, values, f"{marker}-C{colour}", label=None if run else key)
         restarts = np.flatnonzero(np.diff(column(traces[0], "descent"))) + 1.5
         for at, t in enumerate(restarts if len(traces) == 1 and len(restarts) < 30 else ()):
             axes.axvline(t, color="0.8", linewidth=1, zorder=0, label=None if at else "restart")
