@@ -10,6 +10,7 @@ from cerun.engine.arrays import Array, Parameters
 
 # A close fit's small variances are multiplied by this, and a loose fit's large ones.
 CLOSE_MARGIN, LOOSE_MARGIN = 1.4, 1.3
+SPREADING = 4
 LEAST_VARIANCE = 1e-24
 
 
@@ -31,6 +32,11 @@ class Component(NamedTuple):
     def loose(self) -> Self:
         variances = np.maximum(1 + LOOSE_MARGIN * (self.variances - 1), 1)
         return self._replace(variances=variances, rest=max(self.rest, 1.0))
+
+    def spread_out(self) -> Self:
+        """As much wider as still leaves its draws near the fit, in this many dimensions."""
+        loose, factor = self.loose(), 1 + SPREADING / math.sqrt(len(self.mean) + 2)
+        return loose._replace(variances=factor * loose.variances, rest=factor * loose.rest)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         z, root = rng.standard_normal((n, len(self.mean))), math.sqrt(self.rest)

@@ -44,6 +44,8 @@ STAGES = (Stage(1, 0, 0, 0), Stage(0.15, 0.3, 0.3, 0.6), Stage(0.08, 0.65, 0.8, 
 NOMINAL, ON_THE_WAY, AT_THE_END = range(3)
 # The shares of the whole, the regions, the cuts and the kicks: at first, and at the least.
 FIRST_TRUST, LEAST_TRUST = (0.25, 0.35, 0.2, 0.2), (0.1, 0.1, 0.04, 0.06)
+# This share of the whole normal is spread out, to cover a ridge that curves away from it.
+SPREAD_OUT = 0.35
 LEAST_MASS = 1e-3
 # Densities are found for this many numbers at a time, which stay in the cache.
 DENSITY_CELLS = 2**16
@@ -140,7 +142,8 @@ class AdaptiveMixture(PreparedSampler):
         shared = zip(masses / masses.sum(), regions, strict=True)
         by_region = [part for share, region in shared for part in both_fits(share, region)]
         kicks = Kicks(*(params[f"kick_{name}"] for name in Kicks._fields))
-        return [both_fits(1, whole), by_region, [(1, Cuts(*params["cuts"]))], [(1, kicks)]]
+        of_whole = [*both_fits(1 - SPREAD_OUT, whole), (SPREAD_OUT, whole.spread_out())]
+        return [of_whole, by_region, [(1, Cuts(*params["cuts"]))], [(1, kicks)]]
 
     def _parts(self, params: Parameters) -> list[Part]:
         stage = STAGES[params["stage"][0]]
