@@ -92,5 +92,12 @@ def test_every_public_file_has_its_stated_size(public):
 def test_graph_files_are_read_with_or_without_weights(writer, attributes, best):
     graph = nx.Graph()
     nx.add_cycle(graph, "abcde", **attributes)
+    nx.set_node_attributes(graph, 7, "value")
     writer(graph, "graph")
     assert cerun.solve("maxcut", problem={"instance": "graph"}, seed=1).best_value == best
+
+
+def test_a_graph_file_with_numbers_under_another_name_is_not_taken_as_unweighted():
+    nx.write_gml(nx.Graph([("a", "b", {"strength": 3})]), "graph")
+    with pytest.raises(cerun.InputError, match="no attribute 'weight'"):
+        cerun.solve("maxcut", problem={"instance": "graph"})

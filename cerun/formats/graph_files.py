@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 from cerun.formats.edges import Columns, Edges, edges_from_rows
+from cerun.formats.numbers import is_number
 from cerun.formats.tables import folded
 from cerun.formats.text import TextFile
 
@@ -13,6 +14,7 @@ _GML_GRAPH = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
 # Texts in quotes are matched so that they are passed over.
 _GML_EDGE = re.compile(r'"[^"]*"|\bedge\s*\[|\bmultigraph\s+\d+')
 _POSITION = "cerun_position"
+_NAMING = ("id", "key", "label", _POSITION)
 
 
 def is_graph_file(file: TextFile) -> bool:
@@ -23,7 +25,8 @@ def _is_graphml(file: TextFile) -> bool:
     return file.text.lstrip().startswith("<")
 
 
-def read_graph_file(file: TextFile, columns: Columns) -> Edges:
+def read_graph_file(file: TextFile, columns: Columns, may_be_plain: bool = False) -> Edges:
+    """With `may_be_plain`, a graph whose edges carry no numbers at all needs no columns."""
     is_graphml = _is_graphml(file)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -34,6 +37,10 @@ def read_graph_file(file: TextFile, columns: Columns) -> Edges:
     if not links:
         raise file.error(None, "the graph has no edges.")
 
+    defaults = graph.graph.get("edge_default", {})
+    if may_be_plain and not any(_has_numbers(defaults | data) for *_, data in links):
+        columns = {}
+
     def fault(edge: int, message: str) -> Exception:
         return file.error(
             None, f"edge {edge + 1} ({links[edge][0]} to {links[edge][1]}): {message}"
@@ -43,13 +50,17 @@ def read_graph_file(file: TextFile, columns: Columns) -> Edges:
     for edge, (source, target, data) in enumerate(links):
         if graph.is_directed() and source != target and graph.has_edge(target, source):
             raise fault(edge, "it is listed in both directions. Links are two-way: list it once.")
-        attributes = {folded(k): v for k, v in (graph.graph.get("edge_default", {}) | data).items()}
+        attributes = {folded(k): v for k, v in (defaults | data).items()}
         numbers = [[attributes[n] for n in names if n in attributes] for names in columns.values()]
         for column, found in zip(columns, numbers, strict=True):
             if not found:
                 raise fault(edge, f"it has no attribute '{column}'.")
         rows.append([str(source), str(target), *(found[0] for found in numbers)])
     return edges_from_rows(rows, columns, fault, other_nodes=[str(node) for node in graph])
+
+
+def _has_numbers(attributes: dict[str, Any]) -> bool:
+    return any(is_number(str(value)) for name, value in attributes.items() if name not in _NAMING)
 
 
 def _parse_graphml(text: str) -> tuple[Any, list[Any]]:

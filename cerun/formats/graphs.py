@@ -1,6 +1,5 @@
 """Weighted graphs: rudy's format (Gset, Biq Mac), a matrix, a table of edges, GraphML or GML."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,11 +15,6 @@ from cerun.formats.tables import find_table
 from cerun.formats.text import TextFile
 
 WEIGHT = {"weight": ("weight", "w", "value", "cost", "capacity")}
-# How GraphML declares such an attribute, and how GML gives one.
-_NAMES = "|".join(WEIGHT["weight"])
-_WEIGHT_WORD = re.compile(
-    rf"""<key[^>]*attr\.name=["']({_NAMES})["']|\bedge\s*\[[^][]*\s({_NAMES})\s""", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +27,7 @@ class Graph:
 
 def read_graph(file: TextFile) -> Graph:
     if is_graph_file(file):
-        return from_edges(read_graph_file(file, WEIGHT if _WEIGHT_WORD.search(file.text) else {}))
+        return from_edges(read_graph_file(file, WEIGHT, may_be_plain=True))
     if table := find_table(file, END_COLUMNS):
         # A column of numbers under another name must not pass for a graph without weights.
         ends = {table.find(aliases) for aliases in END_COLUMNS.values()}

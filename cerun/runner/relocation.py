@@ -24,7 +24,8 @@ def relocated(config: Mapping[str, Any], move: Callable[[str, Path], Path]) -> d
         for option, value in section.items() if isinstance(section, dict) else ():
             if isinstance(value, str) and os.path.isabs(value):
                 path, name = split_reference(value) or (Path(value), "")
-                section[option] = f"{move(f'{kind}.{option}', path)}{name and ':'}{name}"
+                if (place := move(f"{kind}.{option}", path)) != path:
+                    section[option] = f"{place}:{name}" if name else str(place)
     return moved
 
 
