@@ -157,3 +157,9 @@ def test_the_local_search_leaves_a_full_knapsack_with_no_gaining_exchange():
         near = ((x > found).sum(axis=1) <= 1) & ((x < found).sum(axis=1) <= 1)
         assert (weights @ found <= capacities).all()
         assert profits @ found == (x[near & fits] @ profits).max()
+
+
+def test_a_comment_that_names_the_profits_is_no_table_header(write):
+    path = write("k.txt", "# size, profit, weights\n1 2\n3 4\n5\n2 4\n")
+    (items,) = read_knapsacks(read_text(path))
+    assert items.profits.tolist() == [3, 4]

@@ -26,8 +26,8 @@ class Items:
     title: str | None = None
 
 
-def has_item_header(file: TextFile) -> bool:
-    rows = (re.split(r"[,;\t|]", line) for _, line in file.lines()[:TITLE_ROWS])
+def has_item_header(lines: list[tuple[int, str]]) -> bool:
+    rows = (re.split(r"[,;\t|]", line) for _, line in lines[:TITLE_ROWS])
     return any(
         len(cells) > 1 and folded(cell.strip('" ')) in PROFIT_COLUMNS
         for cells in rows

@@ -32,7 +32,7 @@ def read_knapsacks(file: TextFile) -> list[Items]:
             replace(_read_single(_numbers(file, lines[start + 1 : end])), title=title)
             for (start, title), end in zip(titles, ends, strict=True)
         ]
-    if bare_suffix(file.path) in {".csv", ".tsv"} or has_item_header(file):
+    if bare_suffix(file.path) in {".csv", ".tsv"} or has_item_header(lines):
         return [read_item_table(file)]
     return _read_untitled(_numbers(file, lines))
 
