@@ -7,14 +7,17 @@ from typing import Any
 from cerun.errors import OptionError
 from cerun.formats.edges import Columns, Edges, inline_edges, read_edges
 from cerun.formats.graph_files import is_graph_file, read_graph_file
-from cerun.formats.text import read_text
+from cerun.formats.text import TextFile, read_text
 
 
 def load_edges(instance: Path | None, inline: Sequence[Any] | None, columns: Columns) -> Edges:
     """From a problem's options `instance` and `edges`."""
     if instance is not None:
-        file = read_text(instance)
-        return (read_graph_file if is_graph_file(file) else read_edges)(file, columns)
+        return edges_in(read_text(instance), columns)
     if inline is None:
         raise OptionError("instance", "missing. Give a file of edges as instance, or edges.")
     return inline_edges(inline, columns)
+
+
+def edges_in(file: TextFile, columns: Columns) -> Edges:
+    return (read_graph_file if is_graph_file(file) else read_edges)(file, columns)

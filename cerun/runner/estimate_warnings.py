@@ -1,7 +1,6 @@
 """Says when an estimate is not to be trusted, and what to do about it."""
 
 from cerun.engine.estimation.loop import Estimation
-from cerun.engine.estimation.pareto import k_hat
 from cerun.engine.estimation.state import EstimationState
 
 HEAVY_TAIL = 0.7
@@ -37,7 +36,7 @@ def _signs_in_weights(state: EstimationState) -> list[str]:
     signs, tally = [], state.tally
     if tally.effective_size < FEWEST_EFFECTIVE_DRAWS:
         signs.append(f"it rests on about {tally.effective_size:.0f} effective draws")
-    tail = k_hat(tally.largest_logs, tally.nonzero)
+    tail = tally.k_hat
     if tail is not None and tail > HEAVY_TAIL:
         signs.append(f"the weights are heavy-tailed (k-hat {tail:.2f}, above {HEAVY_TAIL})")
     return signs

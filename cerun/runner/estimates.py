@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cerun.engine.estimation.pareto import k_hat
 from cerun.engine.estimation.state import EstimationState
 from cerun.engine.estimation.tally import Tally
 from cerun.result import Z_95, EstimateResult, json_data
@@ -63,7 +62,7 @@ def _sampled_figures(tally: Tally, is_probability: bool, is_count: bool) -> dict
         "relative_error": tally.relative_error if math.isfinite(tally.relative_error) else None,
         "ci95": [max(low, 0.0) if is_count else low, high] if in_range else None,
         "ess": tally.effective_size,
-        "k_hat": k_hat(tally.largest_logs, tally.nonzero),
+        "k_hat": tally.k_hat,
     }
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from cerun.engine.arrays import Array
+from cerun.engine.estimation import pareto
 
 # The largest terms are kept for the tail diagnostic; this many serve 1.8 million non-zero terms.
 TAIL_TERMS = 4097
@@ -77,6 +79,10 @@ class Tally:
     def effective_size(self) -> float:
         squares = self.squared_deviations + self.count * self.mean**2
         return self.absolute_sum**2 / squares if squares else 0.0
+
+    @cached_property
+    def k_hat(self) -> float | None:
+        return pareto.k_hat(self.largest_logs, self.nonzero)
 
     def unscaled(self, scaled: float) -> float:
         """A sum's real value: 0 or infinite where floating point cannot hold it."""

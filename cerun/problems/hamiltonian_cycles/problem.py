@@ -18,7 +18,7 @@ from cerun.formats.text import read_text
 from cerun.formats.tsplib import is_tsplib, read_tsplib_graph
 from cerun.options import File, Natural, Probability, count_up_to
 from cerun.problems.counted_set import CountedSet
-from cerun.problems.edge_options import load_edges
+from cerun.problems.edge_options import edges_in, load_edges
 from cerun.wording import counted
 
 
@@ -61,10 +61,11 @@ def _adjacency(options: HamiltonianCycles.Options) -> Array:
     if options.nodes is not None:
         shares = np.random.default_rng(options.graph_seed).random((options.nodes,) * 2)
         return shares < options.density if options.directed else np.triu(shares < options.density)
-    if options.instance and is_tsplib(file := read_text(options.instance)):
+    file = read_text(options.instance) if options.instance else None
+    if file and is_tsplib(file):
         size, ends = read_tsplib_graph(file)
     else:
-        edges = load_edges(options.instance, options.edges, {})
+        edges = edges_in(file, {}) if file else load_edges(None, options.edges, {})
         size, ends = len(edges.nodes), edges.ends
     limits.require_at_most(size, limits.MATRIX_ROWS, "The number of nodes")
     arcs = np.zeros((size, size), dtype=bool)

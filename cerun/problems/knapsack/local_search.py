@@ -64,11 +64,10 @@ def _toggle(stock: Stock, chosen: Array, slack: Array, item: int) -> None:
 @inlined
 def _drop(stock: Stock, inside: Array, chosen: Array, slack: Array) -> None:
     for rank in range(len(inside) - 1, -1, -1):
-        relieves = overfull = False
+        overfull = False
         for limit in range(len(slack)):
             overfull |= slack[limit] < 0
-            relieves = (slack[limit] < 0) & (stock.weights[inside[rank], limit] > 0)
-            if relieves:
+            if (slack[limit] < 0) & (stock.weights[inside[rank], limit] > 0):
                 _toggle(stock, chosen, slack, inside[rank])
                 break
         if not overfull:
