@@ -5,8 +5,8 @@ import numpy as np
 import cerun
 from benchmarks.measure import Figure, peer, share_covered
 from benchmarks.rare_cases import BEYOND_REACH, FURTHER, STANDARD, SYSTEMS
+from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
-from cerun.runner.loading import load_document
 
 SEEDS, PEER_SEEDS = 200, 20
 

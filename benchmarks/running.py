@@ -10,8 +10,8 @@ from pathlib import Path
 
 import cerun
 from benchmarks.measure import Figure, seconds_of
+from cerun.sweep.jobs import run_missing
 from cerun.sweep.plan import Plan
-from cerun.sweep.running import run_missing
 from cerun.sweep.summary import write_summary
 
 CERUN = [sys.executable, "-m", "cerun"]

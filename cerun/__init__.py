@@ -3,11 +3,10 @@
 The public interface is this module, `cerun.plugin` and `cerun.testing`. Any other may change.
 """
 
-from cerun.api import count, estimate, solve
+from cerun.api import Optimizer, count, estimate, solve
+from cerun.common.version import __version__
 from cerun.errors import InputError, RunError
-from cerun.optimizer import Optimizer
 from cerun.result import EstimateResult, Result, SolveResult
-from cerun.version import __version__
 
 __all__ = [
     "EstimateResult",

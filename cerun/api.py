@@ -1,7 +1,7 @@
 """The Python interface."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from cerun.result import EstimateResult, Result, SolveResult
@@ -67,12 +67,58 @@ def _run(
 ) -> Result:
     # Imported here, so that `import cerun` and `cerun --help` do not wait for NumPy.
     from cerun.parallel.workers import open_workers
+    from cerun.runner.documents import load_document
     from cerun.runner.experiment import resolve
-    from cerun.runner.loading import load_document
-    from cerun.runner.run import Run
+    from cerun.runner.run import Outputs, Run
 
-    run = Run(resolve(load_document(config, **overrides), command))
-    if out is not None:
-        run.record_to(os.fspath(out))
+    experiment = resolve(load_document(config, **overrides), command)
     with open_workers(workers, scheduler) as pool:
-        return run.execute(workers=pool)
+        return Run(experiment, Outputs(None if out is None else os.fspath(out)), pool).execute()
+
+
+class Optimizer:
+    """`solve`, with the loop in your hands. A model then needs only its variables.
+
+        optimizer = cerun.Optimizer({"problem": {"name": "model", "variables": {"x": {}}}})
+        while not optimizer.done:
+            optimizer.tell([(c["x"] - 3) ** 2 for c in optimizer.ask()])
+        optimizer.result().best_solution
+
+    The same config, seed and scores give the same result as `solve`.
+    """
+
+    def __init__(self, config: Config, **overrides: Any) -> None:
+        from cerun.runner.ask_tell import AskTell
+        from cerun.runner.documents import load_document
+        from cerun.runner.experiment import resolve
+
+        document = load_document(config, **overrides)
+        problem = document.data.get("problem")
+        if isinstance(problem, Mapping) and _is_unscored_model(problem):
+            document.override("problem.function", _told, "ask and tell")
+        self._search = AskTell(resolve(document, "solve"))
+
+    @property
+    def done(self) -> bool:
+        """Whether a stop rule has ended the run."""
+        return self._search.done
+
+    def ask(self) -> list[Any]:
+        """The candidates to score next, in the form of `best_solution`; none once it is done."""
+        return self._search.ask()
+
+    def tell(self, scores: Sequence[float]) -> None:
+        """One score for each candidate of `ask`, in its order. NaN marks one that failed."""
+        self._search.tell(scores)
+
+    def result(self) -> SolveResult:
+        """The answer so far. Its `stop_reason` is "running" until the run is done."""
+        return self._search.result()
+
+
+def _told(**variables: Any) -> float:
+    raise AssertionError("the caller tells the scores")
+
+
+def _is_unscored_model(problem: Mapping[str, Any]) -> bool:
+    return problem.get("name") == "model" and not {"formula", "function", "command"} & {*problem}

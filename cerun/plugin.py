@@ -1,9 +1,10 @@
 """All that the author of a problem or a sampler needs."""
 
 from cerun.engine.arrays import Array, Parameters
-from cerun.engine.problem import Answer, Batching, Problem, Scores
-from cerun.engine.sampler import Sampler
-from cerun.engine.spaces import (
+from cerun.engine.contracts.options import File
+from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.contracts.spaces import (
     Binary,
     Choices,
     Exponentials,
@@ -14,7 +15,6 @@ from cerun.engine.spaces import (
     Tours,
 )
 from cerun.errors import OptionError
-from cerun.options import File
 
 __all__ = [
     "Answer",

@@ -1,16 +1,16 @@
 """From a name to a plugin class. Nothing is imported until it is asked for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from inspect import isabstract
 from typing import Any, Generic, TypeVar
 
-from cerun.engine.problem import Problem
-from cerun.engine.sampler import Sampler
+from cerun.common.wording import listing, suggestion
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.sampler import Sampler
 from cerun.errors import InputError
-from cerun.user_code import load_from_file, split_reference
-from cerun.wording import listing, suggestion
+from cerun.formats.user_code import load_from_file, split_reference
 
 Plugin = TypeVar("Plugin", Problem, Sampler)
 
@@ -20,12 +20,15 @@ class Registry(Generic[Plugin]):
     kind: str
     base: type[Plugin]
     built_in: Mapping[str, str]
+    # Further names of built-in plugins.
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def names(self) -> list[str]:
-        return list({**self.built_in, **self._installed()})
+        return list({**self.built_in, **self.aliases, **self._installed()})
 
     def load(self, name: str) -> type[Plugin]:
         """The class for a registered name, or for `file.py:Class`."""
+        name = self.aliases.get(name, name)
         if name in self.built_in:
             module, _, attribute = self.built_in[name].partition(":")
             found: Any = getattr(import_module(f"cerun.{self.kind}s.{module}"), attribute)
@@ -97,23 +100,24 @@ SAMPLERS = Registry(
     "sampler",
     Sampler,  # type: ignore[type-abstract]
     {
-        "bernoulli": "bernoulli:Bernoulli",
-        "categorical": "categorical:Categorical",
-        "bernoulli_mixture": "bernoulli_mixture:BernoulliMixture",
-        "tours": "tours:MarkovTours",
-        "placement": "placement:NodePlacement",
-        "budget": "budget:Budget",
-        "allocation": "allocation:Allocation",
-        "policy": "policy:Policy",
-        "shares": "shares:ShareSampler",
-        "full_normal": "full_normal:FullNormal",
-        "normal": "normal:Normal",
-        "truncated_normal": "truncated_normal:TruncatedNormal",
-        "beta": "beta:Beta",
-        "normal_mixture": "normal_mixture:NormalMixture",
-        "exponential": "exponential:Exponential",
-        "sequential": "sequential:Sequential",
-        "tilted_normal": "tilted_normal:TiltedNormal",
-        "adaptive_mixture": "adaptive_mixture.sampler:AdaptiveMixture",
+        "bernoulli": "discrete.bernoulli:Bernoulli",
+        "categorical": "discrete.categorical:Categorical",
+        "bernoulli_mixture": "discrete.bernoulli_mixture:BernoulliMixture",
+        "tours": "permutations.tours:MarkovTours",
+        "placement": "permutations.placement:NodePlacement",
+        "budget": "discrete.budget:Budget",
+        "allocation": "discrete.allocation:Allocation",
+        "policy": "discrete.policy:Policy",
+        "shares": "continuous.shares:ShareSampler",
+        "full_normal": "continuous.cma_es:CmaEs",
+        "normal": "continuous.normal:Normal",
+        "truncated_normal": "continuous.bounded:TruncatedNormal",
+        "beta": "continuous.bounded:Beta",
+        "normal_mixture": "continuous.normal_mixture:NormalMixture",
+        "exponential": "importance.exponential:Exponential",
+        "sequential": "importance.sequential:Sequential",
+        "tilted_normal": "importance.tilted_normal:TiltedNormal",
+        "adaptive_mixture": "importance.adaptive_mixture.sampler:AdaptiveMixture",
     },
+    aliases={"cma_es": "full_normal"},
 )

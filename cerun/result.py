@@ -73,3 +73,8 @@ def json_data(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [json_data(item) for item in value]
     return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def stored_result(fields: Mapping[str, Any]) -> Result:
+    """The inverse of `Result.to_dict`."""
+    return (SolveResult if "best_value" in fields else EstimateResult)(**fields)

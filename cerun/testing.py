@@ -5,20 +5,30 @@ def test_my_problem():
 """
 
 import json
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from cerun.api import Config
-from cerun.engine import spaces
 from cerun.engine.arrays import Array, Parameters
-from cerun.engine.codec import decode, encode
-from cerun.engine.sampler import Sampler
+from cerun.engine.contracts import spaces
+from cerun.engine.contracts.abilities import (
+    KnowsMean,
+    WeighsByOutputs,
+    decoder_of,
+    has_density,
+    has_local_search,
+)
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.evaluation.objective import Objective
+from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.result import json_data
+from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
-from cerun.runner.loading import load_document
 from cerun.runner.run import Run
+from cerun.traces.codec import decode, encode
 
 __all__ = ["check_problem", "check_sampler"]
 
@@ -26,30 +36,39 @@ ROWS = 20
 DENSITY_DRAWS = 4000
 
 
+@dataclass(frozen=True)
+class _Stored:
+    params: Parameters
+
+
 def check_problem(config: Config, **overrides: Any) -> None:
     """Raise `AssertionError` where the config's problem breaks its contract."""
     run = _run_of(config, overrides)
     problem, sampler = run.experiment.problem, run.experiment.sampler
-    scoring = run.task.loop.sampling.scoring
-    if run.experiment.command != "solve" and problem.exact_mean() is not None:
+    if isinstance(problem, KnowsMean) and problem.has_exact_mean():
         return
+    is_search = run.task.has_solution
+    validation = ScoreValidation(problem.goal == "maximize", admits_infinity=not is_search)
+    local_search = run.experiment.config.get("local_search", False)
+    objective = Objective(problem, validation, decoder_of(sampler), local_search)
     samples = sampler.sample(sampler.initial(), ROWS, _rng(0))
     first, again, other = (
-        scoring.admit(samples, problem.score(scoring.prepared(samples), _rng(s))) for s in (1, 1, 2)
+        objective.admit(samples, problem.score(objective.candidates(samples), _rng(s)))
+        for s in (1, 1, 2)
     )
     _require(np.array_equal(first.losses, again.losses), "a score may take chance only from rng")
     if not problem.noisy:
         _require(np.array_equal(first.losses, other.losses), "a random score must set noisy")
-        alone = problem.score(scoring.prepared(samples[-1:]), _rng(1))
-        is_same = np.allclose(scoring.admit(samples[-1:], alone).losses, first.losses[-1:])
+        alone = problem.score(objective.candidates(samples[-1:]), _rng(1))
+        is_same = np.allclose(objective.admit(samples[-1:], alone).losses, first.losses[-1:])
         _require(is_same, "a candidate's score must not depend on the rest of its batch")
-    if run.experiment.command != "solve":
+    if not is_search:
         return
-    if problem.has_local_search():
-        improved = problem.improve(scoring.prepared(samples).copy(), _rng(3))
+    if has_local_search(problem):
+        improved = problem.improve(objective.candidates(samples).copy(), _rng(3))
         _require(_lie_in(improved, problem.space, strictly=False), "improve must stay in the space")
     answer = problem.answer(
-        scoring.prepared(samples)[0], scoring.gate.value(float(first.losses[0]))
+        objective.candidates(samples)[0], validation.value(float(first.losses[0]))
     )
     _require(json_data(answer.solution) is not None, "an answer must have a solution")
 
@@ -58,18 +77,19 @@ def check_sampler(config: Config, **overrides: Any) -> None:
     """Raise `AssertionError` where the config's sampler breaks its contract."""
     run = _run_of(config, overrides)
     sampler, space, loop = run.experiment.sampler, run.experiment.problem.space, run.task.loop
-    if not sampler.ranks_entries:
+    if not isinstance(sampler, WeighsByOutputs):
         _check_fit(sampler)
-    for state in [loop.start(), *(step.state for step in islice(loop.steps(loop.start()), 2))]:
-        stored = decode(type(state), json.loads(json.dumps(encode(state), allow_nan=False)))
-        params, restored = (getattr(s, "descent", s).params for s in (state, stored))
+    records = (step.record for step in islice(loop.steps(loop.start()), 2))
+    for params in [sampler.initial(), *(record.parameters for record in records if record)]:
+        stored = json.loads(json.dumps(encode(_Stored(params)), allow_nan=False))
+        restored = decode(_Stored, stored).params
         samples = sampler.sample(params, ROWS, _rng(0))
         _require(samples.shape == (ROWS, space.size), "a sample has n rows of the space's size")
-        _require(_lie_in(sampler.candidates(samples), space), "every draw must lie in the space")
+        _require(_lie_in(decoder_of(sampler)(samples), space), "every draw must lie in the space")
         is_same = np.array_equal(samples, sampler.sample(restored, ROWS, _rng(0)))
         _require(is_same, "draws may depend only on the parameters and on rng")
         _require(0 <= sampler.spread(params) < np.inf, "the spread must be finite and not negative")
-        if sampler.has_density() and not isinstance(space, spaces.Constructions):
+        if has_density(type(sampler)) and not isinstance(space, spaces.Constructions):
             _check_density(run, params)
 
 

@@ -3,15 +3,18 @@ import json
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import cerun
+from cerun.registry import SAMPLERS
+from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
-from cerun.runner.loading import load_document
-from cerun.runner.run import Run
+from cerun.runner.run import Outputs, Run
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -20,8 +23,8 @@ def rng(seed=0):
     return np.random.default_rng(seed)
 
 
-def prepared(config, *overrides, command=None):
-    return Run(resolve(load_document(config).assign(overrides), command))
+def prepared(config, *overrides, command=None, out=None):
+    return Run(resolve(load_document(config).assign(overrides), command), Outputs(out))
 
 
 def problem_of(name, **options):
@@ -93,3 +96,29 @@ def is_running(pid):
 def start(*arguments):
     command = [sys.executable, "-m", "cerun", *arguments]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+BOX = {"x": {"low": -5, "high": 5, "size": 3}}
+
+
+def model(variables=BOX, **options):
+    return {"problem": {"name": "model", "variables": variables, **options}, "seed": 1}
+
+
+def iterations(config, **overrides):
+    result = cerun.solve(config, out="t.json", **{"seed": 1} | overrides)
+    return result, read_trace("t.json")["iterations"]
+
+
+def sampler(name, space, **options):
+    plugin = SAMPLERS.load(name)
+    return plugin(space, plugin.Options(**options))
+
+
+def assert_drawn_with(samples, chances):
+    counts = Counter(map(tuple, samples.tolist()))
+    assert all(chances[order] > 0 for order in counts)
+    expected = {order: chance * len(samples) for order, chance in chances.items()}
+    common = [order for order in chances if expected[order] > 20]
+    statistic = sum((counts[order] - expected[order]) ** 2 / expected[order] for order in common)
+    assert stats.chi2.sf(statistic, len(common)) > 1e-4

@@ -6,23 +6,25 @@ import networkx as nx
 import pytest
 
 from cerun.registry import PROBLEMS, SAMPLERS
+from cerun.runner.tasks.table import TASKS
 from tests.helpers import ROOT
 
 # A part may import only from the layers below its own.
 LAYERS = [
     "__init__ __main__",
-    "cli testing optimizer",
+    "cli testing",
     "plots api",
     "sweep",
     "runner",
-    "config registry traces parallel plugin",
+    "traces",
+    "config registry parallel plugin",
     "problems samplers",
-    "user_code formulas",
+    "formulas",
     "formats kernels",
-    "engine result",
-    "options",
-    "limits",
-    "errors rounding wording version",
+    "engine",
+    "result",
+    "common",
+    "errors",
 ]
 DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}
 
@@ -59,7 +61,7 @@ def test_a_part_imports_only_from_below():
     assert [(a, b) for a, b in parts if a != b and DEPTHS[b] <= DEPTHS[a]] == []
 
 
-@pytest.mark.parametrize("depth", [2, None], ids=["folders", "modules"])
+@pytest.mark.parametrize("depth", [2, 3, None], ids=["folders", "subfolders", "modules"])
 def test_no_imports_run_in_a_circle(depth):
     graph = nx.relabel_nodes(IMPORTS, lambda name: ".".join(name.split(".")[:depth]))
     assert [group for group in nx.strongly_connected_components(graph) if len(group) > 1] == []
@@ -71,5 +73,6 @@ def test_every_module_is_in_use():
         for registry in (PROBLEMS, SAMPLERS)
         for reference in registry.built_in.values()
     }
+    plugins |= {f"runner.tasks.{reference.partition(':')[0]}" for reference in TASKS.values()}
     unused = {module for module, uses in IMPORTS.in_degree if not uses and "__" not in module}
     assert unused - plugins == {"plugin", "testing"}

@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from cerun.cli.exits import reporting_errors
-from cerun.cli.flags import Flags
-from cerun.version import __version__
+from cerun.common.version import __version__
 
 app = typer.Typer(
     help="Optimise, estimate rare events and count, by the cross-entropy method.",
@@ -61,7 +60,7 @@ def _options(
     pass
 
 
-def _add_run_command(command: str, summary: str, *examples: str) -> None:
+def _add_run_command(command: str, summary: str, *examples: str, solves: bool = False) -> None:
     @app.command(command, help=summary, epilog=_examples(*examples))
     def run(
         config: Config,
@@ -78,7 +77,7 @@ def _add_run_command(command: str, summary: str, *examples: str) -> None:
             typer.Option(
                 metavar="FILE",
                 help="Also write the answer in its field's format, such as a TSPLIB tour.",
-                hidden=command != "solve",
+                hidden=not solves,
             ),
         ] = None,
         as_json: Json = False,
@@ -86,14 +85,13 @@ def _add_run_command(command: str, summary: str, *examples: str) -> None:
         workers: WorkerCount = None,
         scheduler: Scheduler = None,
     ) -> None:
-        from cerun.cli.running import prepare, run_and_print
+        from cerun.cli.commands.run import Flags, prepare, run_and_print
+        from cerun.runner.run import Outputs
 
-        prepared = prepare(command, config, overrides or [], seed)
-        if solution:
-            prepared.write_solution_to(solution)
-        if not no_trace:
-            prepared.record_to(out)
-        raise typer.Exit(run_and_print(prepared, Flags(as_json, quiet, workers, scheduler)))
+        experiment = prepare(command, config, overrides or [], seed)
+        outputs = Outputs(trace=None if no_trace else out, solution=solution)
+        flags = Flags(as_json, quiet, workers, scheduler)
+        raise typer.Exit(run_and_print(experiment, outputs, flags))
 
 
 _add_run_command(
@@ -102,6 +100,7 @@ _add_run_command(
     "solve knapsack --seed 1",
     "solve knapsack problem.instance=mknap2.txt problem.pick=WEISH26",
     "solve my.yaml N=2e3 restarts=auto stop.max_seconds=5 --json",
+    solves=True,
 )
 _add_run_command(
     "estimate",
@@ -132,7 +131,8 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a grid of settings times seeds. The same command again runs what is missing."""
-    from cerun.cli.sweeping import plan_sweep, run_sweep
+    from cerun.cli.commands.run import Flags
+    from cerun.cli.commands.sweep import plan_sweep, run_sweep
 
     plan = plan_sweep(config, overrides or [], over or [], seeds, out)
     raise typer.Exit(run_sweep(plan, Flags(as_json, quiet, workers, scheduler)))
@@ -151,10 +151,11 @@ def resume(
     scheduler: Scheduler = None,
 ) -> None:
     """Go on with a run that was stopped, or give one that ended a larger budget."""
-    from cerun.cli import resuming
+    from cerun.cli.commands.resume import resume_stored
+    from cerun.cli.commands.run import Flags
 
     flags = Flags(as_json, quiet, workers, scheduler)
-    raise typer.Exit(resuming.resume(path, overrides or [], out, flags))
+    raise typer.Exit(resume_stored(path, overrides or [], out, flags))
 
 
 @app.command(epilog=_examples("show run.json", "show results"))
@@ -163,10 +164,10 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Show a stored run, a folder of runs, or a sweep."""
-    from cerun.cli import showing
+    from cerun.cli.commands.show import show_stored
 
     for path in paths:
-        showing.show(path, as_json)
+        show_stored(path, as_json)
 
 
 @app.command(epilog=_examples("plot run.json --out run.png", "plot study --out study.pdf"))
@@ -174,9 +175,9 @@ def plot(
     path: Stored, out: Annotated[Path, typer.Option(metavar="FILE", help="A PNG, SVG or PDF file.")]
 ) -> None:
     """Draw a stored run, a folder of runs, or a sweep."""
-    from cerun.cli import plotting
+    from cerun.cli.commands.plot import plot_stored
 
-    plotting.plot(path, out)
+    plot_stored(path, out)
 
 
 @app.command(epilog=_examples("reproduce", "reproduce knapsack ft53 --seeds 1..20"))
@@ -188,7 +189,7 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Run the published configs, and show their figures beside ours."""
-    from cerun.cli.reproducing import print_reproductions
+    from cerun.cli.commands.reproduce import print_reproductions
 
     print_reproductions(names or [], seeds, as_json)
 
@@ -198,7 +199,7 @@ def list_plugins(
     name: Annotated[str | None, typer.Argument(metavar="NAME", help="Show its options.")] = None,
 ) -> None:
     """Show the problems, samplers and bundled configs."""
-    from cerun.cli import catalogue
+    from cerun.cli.commands import catalogue
 
     if name is None:
         catalogue.print_overview()
@@ -209,9 +210,9 @@ def list_plugins(
 @app.command(epilog=_examples("check my.yaml", "check knapsack N=2e3"))
 def check(config: Config, overrides: Overrides = None) -> None:
     """Check a config and its instance, and show the settings. Nothing runs."""
-    from cerun.cli.running import prepare, print_check
+    from cerun.cli.commands.run import prepare, print_check
 
-    print_check(prepare(None, config, overrides or [], None))
+    print_check(prepare(None, config, overrides or []))
 
 
 @app.command(epilog=_examples("init knapsack", "init published/shortest_path my-study"))
@@ -220,7 +221,7 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to copy it.")] = Path(),
 ) -> None:
     """Copy a bundled config, with its instance, to edit."""
-    from cerun.cli.scaffold import copy_config
+    from cerun.cli.commands.init import copy_config
 
     copy_config(name, folder)
 
@@ -228,7 +229,7 @@ def init(
 @app.command(epilog=_examples("schema > cerun.schema.json"))
 def schema() -> None:
     """Print a JSON Schema of configs, for editors."""
-    from cerun.cli.catalogue import print_schema
+    from cerun.cli.commands.catalogue import print_schema
 
     print_schema()
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
-from cerun.cli import terminal
+from cerun.cli.output import terminal
 from cerun.errors import InputError, RunError
 
 

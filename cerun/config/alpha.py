@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
+from cerun.common.wording import suggestion
 from cerun.engine import smoothing
+from cerun.engine.contracts.options import NonNegative, Options, Positive, Share
 from cerun.errors import OptionError
-from cerun.options import NonNegative, Options, Positive, Share
-from cerun.wording import suggestion
 
 
 class DynamicSchedule(Options):

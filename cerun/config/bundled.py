@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from cerun.common.wording import nearest
 from cerun.errors import InputError
-from cerun.wording import nearest
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ and instances/ inside the package; a checkout has them beside it.

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import shortened
 from cerun.config.yaml_reader import Key, parse_yaml
 from cerun.errors import InputError, OptionError
 from cerun.formats.text import TextFile, place
-from cerun.wording import shortened
 
 # These may be written as a bare name.
 PLUGIN_KEYS = ("problem", "sampler")

@@ -4,15 +4,16 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from cerun.config.settings import SETTINGS
-from cerun.options import Options
+from cerun.engine.contracts.options import Options
 
 Schema = dict[str, Any]
 
 
-def config_schema(plugins: dict[str, dict[str, type[Options]]]) -> Schema:
-    """`plugins` holds, under `problem` and `sampler`, each plugin's options by its name."""
-    models = [*SETTINGS.values(), *(model for kind in plugins.values() for model in kind.values())]
+def config_schema(
+    commands: list[type[Options]], plugins: dict[str, dict[str, type[Options]]]
+) -> Schema:
+    """From each command's settings and, under `problem` and `sampler`, each plugin's options."""
+    models = [*commands, *(model for kind in plugins.values() for model in kind.values())]
     references, shared = models_json_schema([(model, "validation") for model in models])
     definitions = shared["$defs"]
 
@@ -20,7 +21,7 @@ def config_schema(plugins: dict[str, dict[str, type[Options]]]) -> Schema:
         found: Schema = definitions[references[model, "validation"]["$ref"].rpartition("/")[2]]
         return found
 
-    for model in SETTINGS.values():
+    for model in commands:
         settings = definition(model)
         settings["required"] = ["problem"]
         for key in plugins:
@@ -32,7 +33,7 @@ def config_schema(plugins: dict[str, dict[str, type[Options]]]) -> Schema:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "cerun config",
-        "anyOf": [references[model, "validation"] for model in dict.fromkeys(SETTINGS.values())],
+        "anyOf": [references[model, "validation"] for model in commands],
         "$defs": definitions,
     }
 

@@ -4,10 +4,19 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import nearest
 from cerun.config.alpha import Alpha
-from cerun.options import Count, Natural, NonNegative, Number, Options, Positive, Share, count_up_to
-from cerun.wording import nearest
+from cerun.engine.contracts.options import (
+    Count,
+    Natural,
+    NonNegative,
+    Number,
+    Options,
+    Positive,
+    Share,
+    count_up_to,
+)
 
 
 class Limits(Options):
@@ -125,13 +134,6 @@ class EstimationSettings(CountSettings):
     method: Literal["auto", "multilevel", "improved", "variance", "crude"] = Field(
         "auto", description="What the sampler is fitted to."
     )
-
-
-SETTINGS: dict[str, type[SearchSettings | CountSettings]] = {
-    "solve": SearchSettings,
-    "estimate": EstimationSettings,
-    "count": CountSettings,
-}
 
 
 def _advice_on_other_command(key: str, solve: type[Options], estimate: type[Options]) -> str | None:

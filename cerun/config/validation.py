@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from cerun.common.wording import shortened
 from cerun.config.document import Document
 from cerun.config.yaml_reader import Key
-from cerun.options import Options
-from cerun.wording import shortened
+from cerun.engine.contracts.options import Options
 
 Model = TypeVar("Model", bound=Options)
 

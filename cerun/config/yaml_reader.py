@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from cerun import limits
-from cerun.options import ConfigText
+from cerun.common import limits
+from cerun.engine.contracts.options import ConfigText
 
 Key = tuple[str | int, ...]
 Fail = Callable[[int | None, str], Exception]

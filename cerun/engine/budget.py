@@ -1,9 +1,10 @@
-"""What a run may spend."""
+"""What a run may spend, and the clock that it is timed by."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from time import perf_counter
 
 
 @dataclass(frozen=True)
@@ -31,3 +32,22 @@ class Budget:
         if not self.affordable(1, evaluations):
             return "max_evaluations"
         return "max_seconds" if self.out_of_time(seconds) else None
+
+
+_excused = 0.0
+
+
+def excuse(seconds: float) -> None:
+    """Leave time off every clock: compiling once is no part of a run's budget."""
+    global _excused
+    _excused += seconds
+
+
+class Clock:
+    """Seconds of a run, counted on from those that it has already spent."""
+
+    def __init__(self, spent: float) -> None:
+        self._zero = perf_counter() - _excused - spent
+
+    def __call__(self) -> float:
+        return perf_counter() - _excused - self._zero

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
 from cerun.engine.arrays import Array
 from cerun.formats.distances import euclidean, great_circle
 from cerun.formats.edges import END_COLUMNS, read_edges

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import counted, shortened
 from cerun.engine.arrays import Array
 from cerun.formats.text import TextFile, bare_suffix
-from cerun.wording import counted, shortened
 
 LARGEST_WEIGHT = 2**64
 

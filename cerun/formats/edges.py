@@ -9,12 +9,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from cerun.common.wording import listing, shortened, suggestion
 from cerun.engine.arrays import Array
 from cerun.errors import OptionError
 from cerun.formats.numbers import is_number
 from cerun.formats.tables import INFINITY, read_table
 from cerun.formats.text import TextFile
-from cerun.wording import listing, shortened, suggestion
 
 END_COLUMNS = {"source": ("source", "from", "tail", "u"), "target": ("target", "to", "head", "v")}
 

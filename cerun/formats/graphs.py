@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
 from cerun.engine.arrays import Array
 from cerun.formats.edges import END_COLUMNS, Edges, read_edges
 from cerun.formats.graph_files import is_graph_file, read_graph_file

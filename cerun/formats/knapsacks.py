@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import shortened
 from cerun.errors import InputError
 from cerun.formats.items import Items, has_item_header, read_item_table
 from cerun.formats.numbers import Numbers, is_number
 from cerun.formats.text import TextFile, bare_suffix
-from cerun.wording import shortened
 
 _PROBLEM_LINE = re.compile(r"problem\s+(\S+?)(?:\.dat)?", re.IGNORECASE)
 _COMMENT = re.compile(r"//|#")

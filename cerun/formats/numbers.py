@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import shortened
 from cerun.engine.arrays import Array
 from cerun.formats.text import TextFile
-from cerun.wording import shortened
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 

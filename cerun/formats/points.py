@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from cerun.common.wording import suggestion
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.options import File, Matrix
 from cerun.errors import OptionError
 from cerun.formats.grids import Grid, read_grid
 from cerun.formats.tables import folded
 from cerun.formats.text import read_text
-from cerun.options import File, Matrix
-from cerun.wording import suggestion
 
 NUMBERING_COLUMNS = ("id", "index", "job", "no", "unnamed:_0")
 

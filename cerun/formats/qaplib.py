@@ -1,6 +1,6 @@
 """QAPLIB files: the size, then two square matrices."""
 
-from cerun import limits
+from cerun.common import limits
 from cerun.engine.arrays import Array
 from cerun.formats.numbers import Numbers
 from cerun.formats.text import TextFile

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import listing, shortened
 from cerun.engine.arrays import Array
 from cerun.formats.cells import decimal_signs, plain_number, unclear_sign
 from cerun.formats.numbers import is_number
 from cerun.formats.rows import Row, split_rows, without_totals
 from cerun.formats.text import TextFile
-from cerun.wording import listing, shortened
 
 SEPARATORS = ",;\t|"
 # The header is looked for in this many rows.

@@ -1,6 +1,6 @@
 """Flow shops in Taillard's layout: jobs, machines and perhaps more on a line, then the times."""
 
-from cerun import limits
+from cerun.common import limits
 from cerun.engine.arrays import Array
 from cerun.formats.numbers import Numbers, is_number
 from cerun.formats.text import TextFile

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from cerun import limits
+from cerun.common import limits
 from cerun.errors import InputError
 
 _BYTE_ORDER_MARKS = (

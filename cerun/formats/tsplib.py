@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import listing, shortened
 from cerun.engine.arrays import Array
 from cerun.formats.distances import TSPLIB_RULES
 from cerun.formats.numbers import Numbers
 from cerun.formats.text import TextFile
-from cerun.wording import listing, shortened
 
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z_]+)\s*(:?)\s*(.*)")
 _MARK = re.compile(

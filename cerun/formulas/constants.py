@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.options import Matrix, Number
 from cerun.errors import OptionError
 from cerun.formulas.terms import Term, constant
-from cerun.options import Matrix, Number
 
 Constants = dict[str, Number | list[Number] | Matrix]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from cerun.common.wording import counted, suggestion
 from cerun.engine.arrays import Array
 from cerun.formulas.terms import FormulaError, Term, entrywise, folded, over_entries
-from cerun.wording import counted, suggestion
 
 
 def _power(base: Array, exponent: Array) -> Array:

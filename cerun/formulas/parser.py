@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import shortened, suggestion
 from cerun.engine.arrays import Array
 from cerun.formulas import terms
 from cerun.formulas.functions import FUNCTIONS, OPERATORS, called
 from cerun.formulas.terms import FormulaError, Term
-from cerun.wording import shortened, suggestion
 
 _POWER_OR_TEXT = re.compile(r"""("[^"]*"|'[^']*')|\^""")
 

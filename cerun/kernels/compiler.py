@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from cerun.engine import clock
+from cerun.engine.budget import excuse
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,7 +55,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_end(self, compiling: Any) -> None:
         self._depth -= 1
         if not self._depth and _is_ours(compiling):
-            clock.excuse(perf_counter() - self._started)
+            excuse(perf_counter() - self._started)
 
 
 def _is_ours(compiling: Any) -> bool:

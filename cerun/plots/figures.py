@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from cerun.errors import InputError, RunError
 from cerun.plots import panels
 from cerun.result import EstimateResult
+from cerun.runner.tasks.table import task_for
+from cerun.sweep.jobs import stored_outcomes
 from cerun.sweep.plan import Plan
-from cerun.sweep.running import stored_outcomes
 from cerun.sweep.summary import figures_by_setting
 from cerun.traces.storage import require_writable
 from cerun.traces.trace import Trace
@@ -67,7 +68,7 @@ def of_sweep(plan: Plan) -> Figure:
     answers.set_yticks(range(len(settings)), [f.setting.label for f in settings], parse_math=False)
     answers.invert_yaxis()
     first = plan.settings[0]
-    label = first.about["value_label"] if first.command == "solve" else first.command
+    label = first.about["value_label"] if task_for(first.command).has_solution else first.command
     answers.set_title(f"{label}: each run, and the mean")
     effort.set_title("mean evaluations")
     effort.locator_params(axis="x", nbins=4)

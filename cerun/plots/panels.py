@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from cerun.engine.arrays import Array
-from cerun.engine.codec import decode
-from cerun.engine.estimation.state import EstimationState
-from cerun.engine.problem import Problem
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.estimate.accumulator import Accumulator
 from cerun.errors import InputError
 from cerun.registry import PROBLEMS
 from cerun.result import SolveResult
-from cerun.runner.resuming import experiment_of
+from cerun.runner.experiment import experiment_of
+from cerun.traces.codec import decode
 from cerun.traces.trace import Trace
 
 Panel = Callable[[Axes], None]
@@ -112,14 +112,14 @@ def answer(trace: Trace) -> Panel | None:
 
 
 def weights(trace: Trace) -> Panel | None:
-    tally = None if trace.command == "solve" else decode(EstimationState, trace.state).tally
-    if tally is None or not tally.nonzero:
+    final = decode(Accumulator, (trace.state or {}).get("final", {}))
+    if not final.nonzero:
         return None
-    shares = np.exp(tally.largest_logs[::-1] - tally.log_unit) / tally.absolute_sum
+    shares = np.exp(final.largest_logs[::-1] - final.log_unit) / final.absolute_sum
 
     def draw(axes: Axes) -> None:
         axes.loglog(np.arange(1, len(shares) + 1), shares, ".", color="C3", markersize=3)
-        axes.axhline(1 / tally.nonzero, color="grey", linestyle=":", label="if all were equal")
+        axes.axhline(1 / final.nonzero, color="grey", linestyle=":", label="if all were equal")
         axes.set(title="the largest weights", xlabel="rank", ylabel="share of the estimate")
         axes.legend(frameon=False)
 

@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.limits import clamped
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem
-from cerun.engine.spaces import Binary
+from cerun.engine.contracts.options import File, Natural, count_up_to
+from cerun.engine.contracts.problem import Answer, Batching, Problem
+from cerun.engine.contracts.spaces import Binary
 from cerun.formats.bits import read_bits
 from cerun.formats.text import read_text
-from cerun.options import File, Natural, count_up_to
-from cerun.rounding import clamped
-from cerun.wording import counted
 
 
 class HiddenVector(Problem):

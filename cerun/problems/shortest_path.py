@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Problem
-from cerun.engine.spaces import Exponentials
+from cerun.engine.contracts.options import File, Label
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.spaces import Exponentials
 from cerun.errors import OptionError
 from cerun.formats.edges import EdgeRows
-from cerun.options import File, Label
-from cerun.problems.edge_options import load_edges
-from cerun.wording import counted
+from cerun.problems.shared.instance_options import load_edges
 
 COLUMNS = {"mean": ("mean", "mean_length", "length", "weight")}
 

@@ -1,33 +1,38 @@
 """Resolves a config: every key checked, every default filled in, every plugin built."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cerun.common.wording import listing, nearest
 from cerun.config.document import Document
-from cerun.config.settings import SETTINGS, CountSettings, SearchSettings
-from cerun.engine.problem import Problem
-from cerun.engine.sampler import Sampler
-from cerun.engine.spaces import Space
+from cerun.engine.contracts.abilities import ReadsFiles
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.contracts.spaces import Space
 from cerun.errors import InputError
 from cerun.formats.text import shown
 from cerun.registry import PROBLEMS, SAMPLERS
 from cerun.runner.defaults import settings_for
+from cerun.runner.documents import stored_document
 from cerun.runner.plugins import Choice, as_section, build_sampler, choose, fits, fitting_samplers
+from cerun.runner.tasks.table import task_for
+from cerun.runner.tasks.task import Setup
 from cerun.traces.storage import sha256
-from cerun.wording import listing, nearest
+from cerun.traces.trace import Trace
+
+# The keys that say only how far a run goes. Any other would make it another run.
+EXTENDING_KEYS = ("stop", "restarts", "injections", "rescoring", "N1")
 
 
 @dataclass(frozen=True)
-class Experiment:
-    command: str
+class Experiment(Setup):
+    """A resolved config: what a task is made from, and where that came from."""
+
     document: Document
-    problem: Problem
-    sampler: Sampler
-    settings: SearchSettings | CountSettings
-    seed: int
     # The resolved config, which runs again to the same result.
     config: dict[str, Any]
     files: dict[str, Path]
@@ -62,6 +67,14 @@ class Experiment:
             and not self.document.override_of(tuple(key.split(".")))
         ]
 
+    @property
+    def cautions(self) -> list[str]:
+        """A warning for each file that has changed."""
+        return [
+            f"{shown(path)} has changed since the stored run, so this one may differ from it."
+            for path in self.changed_files()
+        ]
+
     def require_unchanged_files(self) -> None:
         if changed := self.changed_files():
             message = "has changed since this began, so it cannot go on."
@@ -74,13 +87,15 @@ def resolve(document: Document, command: str | None = None) -> Experiment:
     problem = problem_choice.build(document)
     _check_contract(problem, document)
     command = _checked_command(command, problem, problem_choice.name, document)
+    task = task_for(command)
     with document.blaming("problem"):
-        problem = problem.for_command(command)
-    settings = settings_for(command, problem, document)
-    sampler_choice = _sampler(settings.sampler, problem.space, command, document)
+        problem = task.problem_of(problem)
+    own_files = problem.files() if isinstance(problem, ReadsFiles) else {}
+    settings = settings_for(task, problem, document)
+    sampler_choice = _sampler(settings.sampler, problem.space, task.needs_density, document)
     seed = int.from_bytes(os.urandom(4)) if settings.seed is None else settings.seed
     config = settings.model_dump(mode="json", exclude={"problem", "sampler"}, exclude_none=True)
-    config |= {"stop": settings.stop.model_dump(), "seed": seed}
+    config |= {"stop": settings.model_dump(include={"stop"})["stop"], "seed": seed}
     return Experiment(
         command=command,
         document=document,
@@ -96,7 +111,7 @@ def resolve(document: Document, command: str | None = None) -> Experiment:
         },
         files=problem_choice.files()
         | sampler_choice.files()
-        | {f"problem.{key}": path for key, path in problem.files().items()},
+        | {f"problem.{key}": path for key, path in own_files.items()},
     )
 
 
@@ -118,7 +133,9 @@ def _check_contract(problem: Problem, document: Document) -> None:
 def _checked_command(command: str | None, problem: Problem, name: str, document: Document) -> str:
     if command is None:
         written = document.data.keys()
-        suited = (c for c in problem.commands if written <= SETTINGS[c].model_fields.keys())
+        suited = (
+            c for c in problem.commands if written <= task_for(c).Settings.model_fields.keys()
+        )
         return next(suited, problem.commands[0])
     if command not in problem.commands:
         others = listing((f"`cerun {other}`" for other in problem.commands), "or")
@@ -128,14 +145,26 @@ def _checked_command(command: str | None, problem: Problem, name: str, document:
 
 
 def _sampler(
-    section: dict[str, Any], space: Space, command: str, document: Document
+    section: dict[str, Any], space: Space, needs_density: bool, document: Document
 ) -> Choice[Sampler]:
     if "name" not in section:
-        section = {"name": next(fitting_samplers(space, command), None), **section}
+        section = {"name": next(fitting_samplers(space, needs_density), None), **section}
     choice = choose(SAMPLERS, section, document)
-    if not fits(choice.plugin, space, command):
-        others = listing(fitting_samplers(space, command), "or") or "a sampler of your own"
-        weigh = "" if command == "solve" else " and weigh"
+    if not fits(choice.plugin, space, needs_density):
+        others = listing(fitting_samplers(space, needs_density), "or") or "a sampler of your own"
+        weigh = " and weigh" if needs_density else ""
         message = f"'{choice.name}' cannot draw{weigh} this problem's {space.noun}. Use {others}."
         raise document.error(("sampler",), message)
     return choice
+
+
+def experiment_of(trace: Trace, overrides: Sequence[str] = ()) -> Experiment:
+    """The very experiment that a trace came from, to go on with or to draw."""
+    document = stored_document(trace.config, trace.digests, trace.path).assign(overrides)
+    for key in document.overrides:
+        if key[0] not in EXTENDING_KEYS:
+            allowed = listing(EXTENDING_KEYS)
+            raise document.error(key, f"a resumed run may change only {allowed}. Start a new one.")
+    experiment = resolve(document, trace.command)
+    experiment.require_unchanged_files()
+    return experiment

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic
 
+from cerun.common.wording import listing, shortened
 from cerun.config.document import Document
 from cerun.config.validation import choose_alternative, validate
-from cerun.engine.sampler import Sampler
-from cerun.engine.spaces import Product, Space
+from cerun.engine.contracts.abilities import can_draw, has_density
+from cerun.engine.contracts.options import Options
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.contracts.spaces import Product, Space
 from cerun.errors import InputError
-from cerun.options import Options
+from cerun.formats.user_code import absolute_reference, split_reference
 from cerun.registry import SAMPLERS, Plugin, Registry
 from cerun.samplers.product import ProductSampler
-from cerun.user_code import absolute_reference, split_reference
-from cerun.wording import listing, shortened
 
 
 @dataclass(frozen=True)
@@ -85,28 +86,28 @@ def choose(
     return Choice(kind, absolute_reference(name), plugin, options)
 
 
-def fits(sampler: type[Sampler], space: Space, command: str) -> bool:
-    if isinstance(space, Product) and not sampler.draws(space):
-        return any(fits(sampler, part, command) for part in space.parts.values())
-    return sampler.draws(space) and (command == "solve" or sampler.has_density())
+def fits(sampler: type[Sampler], space: Space, needs_density: bool) -> bool:
+    if isinstance(space, Product) and not can_draw(sampler, space):
+        return any(fits(sampler, part, needs_density) for part in space.parts.values())
+    return can_draw(sampler, space) and (has_density(sampler) or not needs_density)
 
 
 def build_sampler(choice: Choice[Sampler], space: Space, document: Document) -> Sampler:
     """In a product, the chosen sampler draws each part that it can. Others get their usual."""
-    if choice.plugin.draws(space):
+    if can_draw(choice.plugin, space):
         return choice.build(document, space)
     if not isinstance(space, Product):
-        usual = SAMPLERS.load(next(fitting_samplers(space, "solve")))
+        usual = SAMPLERS.load(next(fitting_samplers(space, needs_density=False)))
         return usual(space, usual.Options())
     parts = {label: build_sampler(choice, part, document) for label, part in space.parts.items()}
     return ProductSampler(space, parts)
 
 
-def fitting_samplers(space: Space, command: str) -> Iterator[str]:
+def fitting_samplers(space: Space, needs_density: bool) -> Iterator[str]:
     for name in SAMPLERS.names():
         try:
             sampler = SAMPLERS.load(name)
         except InputError:
             continue  # a broken third-party plugin is reported when it is asked for
-        if fits(sampler, space, command):
+        if name not in SAMPLERS.aliases and fits(sampler, space, needs_density):
             yield name

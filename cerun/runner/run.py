@@ -1,106 +1,119 @@
 """Drives a loop to its end, telling listeners of each step."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from cerun.config.settings import SearchSettings
-from cerun.engine.codec import decode
-from cerun.engine.progress import Step
+from cerun.engine.evaluation.evaluator import Evaluator, InProcess
+from cerun.engine.steps import Step
 from cerun.errors import InputError
+from cerun.parallel.threads import Threads
 from cerun.parallel.workers import Workers
 from cerun.result import Result, SolveResult
 from cerun.runner.experiment import Experiment
-from cerun.runner.task import Loop, Task
+from cerun.runner.tasks.table import task_for
+from cerun.traces.codec import decode
 from cerun.traces.recorder import TraceRecorder
 from cerun.traces.storage import claim_trace_path, replace_atomically, require_writable
 from cerun.traces.trace import Trace
 
 
 class Listener(Protocol):
-    def on_step(self, step: Step[Any]) -> None: ...
+    """The table, the progress bar and the trace. They change nothing in the run."""
+
+    def on_step(self, step: Step[Any]) -> None:
+        """Called after each step of the loop."""
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a run writes."""
+
+    # A file, or a folder for a new one.
+    trace: str | Path | None = None
+    # Where a trace that is to be moved will stand.
+    trace_known_as: Path | None = None
+    solution: Path | None = None
+
+
+@dataclass(frozen=True)
+class Ending:
+    """A run has a result however it ends, so that an interrupted one still has an answer."""
+
+    result: Result
+    error: BaseException | None = None
 
 
 class Run:
-    """A checked experiment. Making one refuses bad input; only `execute` does any work."""
+    """An experiment that is ready to go. Building it refuses bad input, and does no other work."""
 
-    def __init__(self, experiment: Experiment, resumed: Trace | None = None) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        outputs: Outputs = Outputs(),
+        workers: Workers | None = None,
+        resumed: Trace | None = None,
+    ) -> None:
         self.experiment = experiment
         with experiment.document.blaming():
-            self.task = _task_for(experiment)
-        # Set however the run ends, so that an interrupted one still has an answer.
-        self.result: Result | None = None
-        self._state = self.task.loop.start()
-        self._earlier_rows: list[dict[str, Any]] = []
-        self._recorder: TraceRecorder | None = None
-        self._solution_path: Path | None = None
-        self._files_in_use = [*experiment.files.values()]
-        if resumed:
-            self._take_up(resumed)
-        elif experiment.document.path:
-            self._files_in_use.append(experiment.document.path)
+            self.task = task_for(experiment.command)(experiment, _evaluator(experiment, workers))
+        # Warnings that are known before the run.
+        self.cautions = [*experiment.cautions, *self.task.cautions]
+        self._start = _checkpoint(resumed, self.task.loop.start())
+        self._earlier_rows = resumed.iterations[: self._start.iterations] if resumed else []
+        in_use = [*experiment.files.values()]
+        if experiment.document.path and not resumed:
+            in_use.append(experiment.document.path)
+        self._solution_path = outputs.solution and outputs.solution.absolute()
+        if outputs.solution:
+            if not self.task.has_solution:
+                raise InputError("Only `cerun solve` has a solution to write.")
+            require_writable(outputs.solution, in_use, "solution", "--solution")
+            in_use.append(outputs.solution)
+        self._trace_path, self._known_as = None, outputs.trace_known_as
+        if outputs.trace is not None:
+            self._trace_path = claim_trace_path(outputs.trace, experiment.name, in_use)
 
-    def _take_up(self, trace: Trace) -> None:
+    def execute(self, listeners: Sequence[Listener] = ()) -> Result:
+        """Run to the end. What stops it early is raised, once the trace is written."""
+        ending = self.attempt(listeners)
+        if ending.error:
+            raise ending.error
+        return ending.result
+
+    def attempt(self, listeners: Sequence[Listener] = ()) -> Ending:
+        """Run to the end, or until something stops it."""
+        loop, state, recorder = self.task.loop, self._start, self._recorder()
         try:
-            self._state = decode(type(self._state), trace.state)
-        except (KeyError, TypeError, ValueError, AttributeError):
-            raise InputError(f"The state in {trace.path} is damaged.") from None
-        self._earlier_rows = trace.iterations[: self._state.iterations]
-
-    def write_solution_to(self, path: Path) -> None:
-        if self.experiment.command != "solve":
-            raise InputError("Only `cerun solve` has a solution to write.")
-        require_writable(path, self._files_in_use, "solution", "--solution")
-        self._solution_path = path.absolute()
-        self._files_in_use.append(path)
-
-    def record_to(self, out: str | Path, known_as: Path | None = None) -> None:
-        """Keep a trace in the file `out` or, if that is a folder, in a new file there.
-
-        A trace that is to be moved names `known_as` as its place.
-        """
-        experiment = self.experiment
-        if path := claim_trace_path(out, experiment.name, self._files_in_use):
-            head = {key: getattr(experiment, key) for key in ("command", "config", "about")}
-            self._recorder = TraceRecorder(
-                path, known_as or path, head, experiment.digests, self._state, self._earlier_rows
-            )
-
-    def execute(self, listeners: Sequence[Listener] = (), workers: Workers | None = None) -> Result:
-        if workers is None:
-            return self._drive(self.task.loop, listeners)
-        from cerun.runner.remote import on_workers
-
-        loop: Any = self.task.loop
-        with on_workers(loop.sampling, self.experiment, workers) as sampling:
-            return self._drive(replace(loop, sampling=sampling), listeners)
-
-    def _drive(self, loop: Loop, listeners: Sequence[Listener]) -> Result:
-        state, everyone = self._state, [*filter(None, [self._recorder]), *listeners]
-        try:
-            if self._recorder:
-                self._recorder.open()
+            if recorder:
+                recorder.open()
             for step in loop.steps(state):
                 state = step.state
-                for listener in everyone:
+                for listener in filter(None, [recorder, *listeners]):
                     listener.on_step(step)
-        except (KeyboardInterrupt, BrokenPipeError):
-            self._finish(state, "interrupted")
-            raise
+        except (KeyboardInterrupt, BrokenPipeError) as error:
+            return Ending(self._finish(recorder, state, "interrupted"), error)
         except Exception as error:
-            self._finish(state, "failed", str(error))
-            raise
+            return Ending(self._finish(recorder, state, "failed", str(error)), error)
         reason = loop.stop_reason(state)
         assert reason is not None
-        return self._finish(state, reason)
+        return Ending(self._finish(recorder, state, reason))
 
-    def _finish(self, state: Any, stop_reason: str, *causes: str) -> Result:
+    def _recorder(self) -> TraceRecorder | None:
+        if (path := self._trace_path) is None:
+            return None
+        head = {key: getattr(self.experiment, key) for key in ("command", "config", "about")}
+        digests, known_as = self.experiment.digests, self._known_as or path
+        return TraceRecorder(path, known_as, head, digests, self._start, self._earlier_rows)
+
+    def _finish(
+        self, recorder: TraceRecorder | None, state: Any, stop_reason: str, *causes: str
+    ) -> Result:
         result = self.task.result(state, stop_reason)
-        warnings = [*result.warnings, *self._write_solution(result), *causes]
+        warnings = [*self.cautions, *result.warnings, *self._write_solution(result), *causes]
         result = replace(result, warnings=warnings)
-        self.result = self._recorder.close(result) if self._recorder else result
-        return self.result
+        return recorder.close(result) if recorder else result
 
     def _write_solution(self, result: Result) -> list[str]:
         """Any warning that comes of it."""
@@ -116,12 +129,21 @@ class Run:
         return []
 
 
-def _task_for(experiment: Experiment) -> Task:
-    settings = experiment.settings
-    if isinstance(settings, SearchSettings):
-        from cerun.runner.solving import Solving
+def _evaluator(experiment: Experiment, workers: Workers | None) -> Evaluator:
+    local_search = experiment.config.get("local_search", False)
+    has_threads = experiment.problem.batching(local_search).threads
+    # Kernels on threads use every core of this machine already.
+    if workers is None or (has_threads and workers.are_local):
+        return InProcess(Threads() if has_threads else map)
+    from cerun.runner.remote.evaluator import OnWorkers
 
-        return Solving(experiment, settings)
-    from cerun.runner.estimating import Estimating
+    return OnWorkers(experiment, workers)
 
-    return Estimating(experiment, settings)
+
+def _checkpoint(trace: Trace | None, start: Any) -> Any:
+    if trace is None or trace.state is None:
+        return start
+    try:
+        return decode(type(start), trace.state)
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(f"The state in {trace.path} is damaged.") from None

@@ -1,1 +1,1 @@
-"""One family of distributions a file."""
+"""Families of distributions, in folders by what they draw. What several share is here."""

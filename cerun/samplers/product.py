@@ -5,18 +5,20 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from cerun.engine.arrays import Array, Parameters
-from cerun.engine.sampler import Draw, Sampler
-from cerun.engine.spaces import Product
-from cerun.samplers.prepared import PreparedSampler
+from cerun.engine.contracts.abilities import HasOwnCoordinates, decoder_of
+from cerun.engine.contracts.sampler import Draw, Sampler
+from cerun.engine.contracts.spaces import Product
+from cerun.samplers.drawing import PreparedSampler
 
 
-class ProductSampler(PreparedSampler):
+class ProductSampler(PreparedSampler, HasOwnCoordinates):
     """A parameter is named `part.name`, or just `name` in the part without a name."""
 
     spaces = (Product,)
 
     def __init__(self, space: Product, parts: Mapping[str, Sampler]) -> None:
         self._space, self._parts = space, parts
+        self._decoders = {label: decoder_of(part) for label, part in parts.items()}
         self.uses_whole_sample = any(part.uses_whole_sample for part in parts.values())
 
     def _split(self, params: Parameters) -> Iterator[tuple[str, Sampler, Parameters]]:
@@ -49,10 +51,8 @@ class ProductSampler(PreparedSampler):
         return lambda n, rng: np.hstack([draw(n, rng) for draw in draws], dtype=float)
 
     def candidates(self, samples: Array) -> Array:
-        parts = self._parts.items()
-        return np.hstack(
-            [part.candidates(self._columns(samples, label)) for label, part in parts], dtype=float
-        )
+        parts = [decode(self._columns(samples, label)) for label, decode in self._decoders.items()]
+        return np.hstack(parts, dtype=float)
 
     def fit(
         self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from time import perf_counter
 
 from cerun.parallel.workers import Workers
+from cerun.sweep.jobs import Outcome, run_missing, stored_outcomes
 from cerun.sweep.plan import Plan
-from cerun.sweep.running import Outcome, run_missing, stored_outcomes
 from cerun.sweep.summary import write_summary
 
 SECONDS_BETWEEN_SUMMARIES = 10
@@ -15,7 +15,7 @@ class Completion:
     """Its `outcomes` are whole at every moment, so that an interruption loses none."""
 
     def __init__(self, plan: Plan) -> None:
-        plan.claim_folder()
+        plan.write()
         self._plan = plan
         self.outcomes = [outcome for outcome in stored_outcomes(plan) if not outcome.error]
         self.done_before = len(self.outcomes)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from itertools import product
 
-from cerun import limits
+from cerun.common import limits
 from cerun.errors import InputError
 
 _RANGE = re.compile(r"(\d{1,18})\.\.(\d{1,18})")

@@ -7,32 +7,41 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cerun import limits
+from cerun.common import limits
 from cerun.errors import InputError
 from cerun.formats.text import read_text
+from cerun.runner.documents import load_document, stored_document
 from cerun.runner.experiment import Experiment, resolve
-from cerun.runner.loading import load_document, stored_document
-from cerun.runner.relocation import placeless
 from cerun.runner.run import Run
-from cerun.traces.folders import SWEEP_FILE, is_sweep
-from cerun.traces.storage import replace_atomically, require_writable
-from cerun.traces.trace import FORMAT_VERSION, versioned_data
+from cerun.traces.migrations import FORMAT_VERSION
+from cerun.traces.relocation import placeless
+from cerun.traces.storage import SWEEP_FILE, is_sweep, replace_atomically, require_writable
+from cerun.traces.trace import versioned_data
 
 SUMMARY_FILE = "summary.csv"
 
 
 @dataclass(frozen=True)
 class Setting:
+    """One point of the grid."""
+
     values: dict[str, str]
     command: str
+    # The resolved config, which the runs follow, and the part of it that the user set.
     config: dict[str, Any]
+    asked: dict[str, Any]
     about: dict[str, Any]
     digests: dict[str, str]
 
-    @property
-    def identity(self) -> "Setting":
-        """What stays the same when a study is moved."""
-        return replace(self, config=placeless(self.config, self.digests))
+    @staticmethod
+    def of(values: dict[str, str], checked: Experiment) -> "Setting":
+        """What a sweep's folder keeps of an experiment."""
+        config, asked = checked.config, _asked(checked.config, checked.document.data)
+        return Setting(values, checked.command, config, asked, checked.about, checked.digests)
+
+    def has_config(self, config: dict[str, Any]) -> bool:
+        """Whether that is its own, wherever the files lie."""
+        return placeless(self.config, self.digests) == placeless(config, self.digests)
 
     @property
     def label(self) -> str:
@@ -54,16 +63,14 @@ class Plan:
         seeds: list[int],
         folder: Path,
     ) -> "Plan":
-        """Every setting is checked here, before any run."""
+        """Every setting is checked here, before any run, and so is the folder."""
         settings, cautions = [], []
         for values in grid:
             assignments = [*overrides, *map("=".join, values.items()), "seed=0"]
             checked = resolve(load_document(config).assign(assignments))
-            cautions += Run(checked).task.cautions
-            settings.append(
-                Setting(values, checked.command, checked.config, checked.about, checked.digests)
-            )
-        return Plan(folder, settings, seeds, list(dict.fromkeys(cautions)))
+            cautions += Run(checked).cautions
+            settings.append(Setting.of(values, checked))
+        return Plan(folder, settings, seeds, list(dict.fromkeys(cautions)))._joined_to_folder()
 
     @staticmethod
     def read(folder: Path) -> "Plan":
@@ -84,22 +91,47 @@ class Plan:
         experiment.require_unchanged_files()
         return experiment
 
-    def _is_folder_taken(self) -> bool:
-        """The same sweep may come again, also with more seeds."""
-        if is_sweep(self.folder):
+    def _joined_to_folder(self) -> "Plan":
+        """The same sweep may come again, also with more seeds. It then goes on as it began."""
+        if not is_sweep(self.folder):
+            own = [self.folder / SUMMARY_FILE, *(path for *_, path in self.runs())]
+            if not any(path.exists() for path in own):
+                return self
+        else:
             earlier = Plan.read(self.folder)
-            ours, theirs = ([s.identity for s in plan.settings] for plan in (self, earlier))
-            return ours != theirs or not set(earlier.seeds) <= set(self.seeds)
-        own = [self.folder / SUMMARY_FILE, *(path for *_, path in self.runs())]
-        return any(path.exists() for path in own)
+            if len(earlier.settings) == len(self.settings) and {*earlier.seeds} <= {*self.seeds}:
+                pairs = zip(self.settings, earlier.settings, strict=True)
+                settings = [self._continued(ours, theirs) for ours, theirs in pairs]
+                if all(settings):
+                    return replace(self, settings=[*filter(None, settings)])
+        raise InputError(
+            f"{self.folder} holds a different sweep: of other settings, of files that have "
+            "since changed, or with seeds that this one lacks. "
+            "It was left alone. Choose another folder with --out."
+        )
 
-    def claim_folder(self) -> None:
-        if self._is_folder_taken():
-            raise InputError(
-                f"{self.folder} holds a different sweep: of other settings, of files that have "
-                "since changed, or with seeds that this one lacks. "
-                "It was left alone. Choose another folder with --out."
-            )
+    def _continued(self, ours: Setting, stored: Setting) -> Setting | None:
+        """None unless what was asked then, resolved today, is what is asked now.
+
+        So neither a new key nor a new recommendation makes it another sweep.
+        """
+        if any(
+            getattr(ours, key) != getattr(stored, key) for key in ("values", "command", "digests")
+        ):
+            return None
+        if ours.has_config(stored.config):
+            return ours
+        document = stored_document(stored.asked, stored.digests, self.folder / SWEEP_FILE)
+        try:
+            is_same = ours.has_config(resolve(document, stored.command).config)
+        except InputError:
+            return None
+        # The problem's section has today's paths.
+        config = stored.config | {"problem": ours.config["problem"]}
+        return replace(stored, config=config) if is_same else None
+
+    def write(self) -> None:
+        """Mark the folder as this sweep's."""
         require_writable(self.folder / SWEEP_FILE, [], "sweep", "--out")
         data = {"settings": [asdict(setting) for setting in self.settings], "seeds": self.seeds}
         replace_atomically(
@@ -112,3 +144,12 @@ class Plan:
             words = re.sub(r"[^A-Za-z0-9.=]+", "_", setting.label).replace("..", "_")[:60]
             for seed in self.seeds:
                 yield index, seed, self.folder / f"{index + 1:03}-{words}-seed{seed}.json"
+
+
+def _asked(config: dict[str, Any], written: dict[str, Any]) -> dict[str, Any]:
+    """The resolved config, less what came from defaults and recommendations."""
+    asked = {key: value for key, value in config.items() if written.get(key) is not None}
+    for section in asked.keys() & {"sampler", "stop"}:
+        keys = written[section] if isinstance(written[section], dict) else ["name"]
+        asked[section] = {key: value for key, value in config[section].items() if key in keys}
+    return asked

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cerun.common.wording import suggestion
 from cerun.config.bundled import bundled_config, bundled_names
 from cerun.errors import InputError
 from cerun.result import Z_95, EstimateResult, Result
+from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
-from cerun.runner.loading import load_document
 from cerun.runner.run import Run
+from cerun.runner.tasks.table import task_for
 from cerun.sweep.summary import value_of
-from cerun.wording import suggestion
 
 FOLDER = "published/"
 # A published figure is rounded to about this share of itself.
@@ -49,7 +50,7 @@ def published_names(wanted: list[str]) -> list[str]:
 def reproduce(name: str, seeds: list[int]) -> Reproduction:
     experiment = resolve(load_document(bundled_config(FOLDER + name)))
     reference = experiment.config["reference"]
-    published = reference["best_value" if experiment.command == "solve" else "estimate"]
+    published = reference[task_for(experiment.command).headline]
     results = [Run(experiment.with_seed(seed)).execute() for seed in seeds]
     return Reproduction(
         name,

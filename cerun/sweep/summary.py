@@ -10,8 +10,9 @@ from typing import Any
 from cerun.errors import RunError
 from cerun.formats.numbers import is_number
 from cerun.result import EstimateResult, Result, SolveResult
+from cerun.runner.tasks.table import task_for
+from cerun.sweep.jobs import Outcome
 from cerun.sweep.plan import SUMMARY_FILE, Plan, Setting
-from cerun.sweep.running import Outcome
 from cerun.traces.storage import replace_atomically
 
 
@@ -80,7 +81,7 @@ def _figures(setting: Setting, outcomes: list[Outcome]) -> Figures:
     results = [outcome.result for outcome in outcomes if outcome.result]
     values = [value for result in results if (value := value_of(result)) is not None]
     best = at_target = None
-    if setting.command == "solve" and values:
+    if task_for(setting.command).has_solution and values:
         sign = -1 if setting.about["goal"] == "maximize" else 1
         best, target = min(values, key=lambda value: sign * value), setting.config["stop"]["target"]
         target = setting.config.get("reference", {}).get("best_value") if target is None else target

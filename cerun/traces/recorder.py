@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from cerun.engine.codec import encode
-from cerun.engine.progress import Record, Step
+from cerun.common.version import __version__
+from cerun.engine.steps import Record, Step
 from cerun.result import Result, json_data
+from cerun.traces.codec import encode
+from cerun.traces.migrations import FORMAT_VERSION
 from cerun.traces.storage import replace_atomically
-from cerun.traces.trace import FORMAT_VERSION
-from cerun.version import __version__
 
 # An iteration's parameters are kept up to this many numbers, and up to this many in all.
 PARAMETERS_AN_ITERATION = 1024

@@ -7,6 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cerun.errors import InputError
+from cerun.formats.text import shown
+
+# A sweep marks a folder of traces as its own with this file.
+SWEEP_FILE = "sweep.json"
 
 
 def claim_trace_path(out: str | Path, name: str, inputs: Iterable[Path]) -> Path | None:
@@ -60,3 +64,14 @@ def _sibling(path: Path) -> Path:
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_sweep(folder: Path) -> bool:
+    return (folder / SWEEP_FILE).exists()
+
+
+def trace_paths(folder: Path) -> list[Path]:
+    paths = sorted(path for path in folder.glob("*.json") if path.name != SWEEP_FILE)
+    if not paths:
+        raise InputError(f"{shown(folder)} holds no traces.")
+    return paths

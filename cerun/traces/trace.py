@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cerun import limits
+from cerun.common import limits
 from cerun.errors import InputError
 from cerun.formats.text import TextFile, read_text, shown
-from cerun.result import EstimateResult, Result, SolveResult
+from cerun.result import Result, stored_result
+from cerun.traces.migrations import FORMAT_VERSION, migrated
 
-FORMAT_VERSION = 1
 UNFINISHED_REASONS = ("interrupted", "failed")
 
 
@@ -24,6 +24,7 @@ class Trace:
     digests: dict[str, str]
     iterations: list[dict[str, Any]]
     result: Result | None
+    # The checkpoint, still encoded. None stands for the start.
     state: Any
 
     @property
@@ -39,12 +40,11 @@ def versioned_data(file: TextFile, kind: str) -> dict[str, Any]:
     try:
         data = json.loads(file.text)
         version = data["format_version"]
+        if version in range(1, FORMAT_VERSION + 1):
+            return migrated(data, kind)
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{shown(file.path)} is no cerun {kind}, or is damaged.") from None
-    if version != FORMAT_VERSION:
-        message = f"has format version {version}. It needs a newer cerun."
-        raise InputError(f"{shown(file.path)} {message}")
-    return dict(data)
+    raise InputError(f"{shown(file.path)} has format version {version}. It needs a newer cerun.")
 
 
 def read_trace(path: Path) -> Trace:
@@ -54,7 +54,6 @@ def read_trace(path: Path) -> Trace:
 def parse_trace(file: TextFile) -> Trace:
     data = versioned_data(file, "trace")
     try:
-        kind = SolveResult if data["command"] == "solve" else EstimateResult
         return Trace(
             file.path,
             data["command"],
@@ -62,7 +61,7 @@ def parse_trace(file: TextFile) -> Trace:
             about=dict(data["about"]),
             digests=dict(data["files_sha256"]),
             iterations=list(data["iterations"]),
-            result=data["result"] and kind(**data["result"]),
+            result=data["result"] and stored_result(data["result"]),
             state=data["state"],
         )
     except (KeyError, TypeError, ValueError) as error:

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from cerun import limits
+from cerun.common import limits
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem, Scores
-from cerun.engine.spaces import Policies
+from cerun.engine.contracts.options import File, Label, Number
+from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
+from cerun.engine.contracts.spaces import Policies
 from cerun.errors import OptionError
 from cerun.formats.fasta import read_sequences
 from cerun.formats.text import read_text
-from cerun.options import File, Label, Number
 
 
 class Alignment(Problem):

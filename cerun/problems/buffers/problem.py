@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.limits import clamped
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Batching, Problem
-from cerun.engine.spaces import Allocations
+from cerun.engine.contracts.options import File, NonNegative, Positive, count_up_to
+from cerun.engine.contracts.problem import Batching, Problem
+from cerun.engine.contracts.spaces import Allocations
 from cerun.errors import OptionError
 from cerun.formats.tables import read_table
 from cerun.formats.text import read_text
-from cerun.options import File, NonNegative, Positive, count_up_to
-from cerun.rounding import clamped
-from cerun.wording import counted
 
 COLUMNS = {
     "rate": ("rate", "work"),

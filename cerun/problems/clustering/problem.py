@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem
-from cerun.engine.spaces import Reals
+from cerun.engine.contracts.options import Count, Natural
+from cerun.engine.contracts.problem import Answer, Batching, Problem
+from cerun.engine.contracts.spaces import Reals
 from cerun.errors import OptionError
-from cerun.options import Count, Natural
-from cerun.problems.point_options import PointOptions
-from cerun.wording import counted
+from cerun.problems.shared.instance_options import PointOptions
 
 
 class Clustering(Problem):

@@ -9,18 +9,17 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from cerun.common.wording import counted, listing, to_digits
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Problem
-from cerun.engine.spaces import Reals
+from cerun.engine.contracts.options import Label, Number, Positive, count_up_to
+from cerun.engine.contracts.problem import Answer, Problem
+from cerun.engine.contracts.spaces import Reals
 from cerun.errors import OptionError
 from cerun.formulas import terms
 from cerun.formulas.constants import Constants, require_names, with_constants
 from cerun.formulas.parser import Parser
-from cerun.options import Label, Number, Positive, count_up_to
 from cerun.problems.control.integrator import integrate
 from cerun.problems.model.variables import NumberVariable
-from cerun.rounding import to_digits
-from cerun.wording import counted, listing
 
 
 class OptimalControl(Problem):

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem, Scores
-from cerun.engine.spaces import Policies
-from cerun.options import Count, File, Share
+from cerun.engine.contracts.options import Count, File, Share
+from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
+from cerun.engine.contracts.spaces import Policies
 from cerun.problems.decisions.process import Process
 
 # Without a discount, a value this many times the largest reward comes from never ending.

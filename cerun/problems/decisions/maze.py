@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer
+from cerun.engine.contracts.options import Number, Probability
+from cerun.engine.contracts.problem import Answer
 from cerun.formats.mazes import GOAL, START, WALL, read_maze
 from cerun.formats.text import read_text
-from cerun.options import Number, Probability
 from cerun.problems.decisions.base import PolicyOptions, PolicyProblem
 from cerun.problems.decisions.process import Process
 

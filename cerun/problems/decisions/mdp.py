@@ -7,15 +7,15 @@ import re
 import numpy as np
 from pydantic import Field
 
+from cerun.common.wording import counted, suggestion
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer
+from cerun.engine.contracts.options import Label
+from cerun.engine.contracts.problem import Answer
 from cerun.errors import OptionError
 from cerun.formats.tables import read_table
 from cerun.formats.text import read_text
-from cerun.options import Label
 from cerun.problems.decisions.base import PolicyOptions, PolicyProblem
 from cerun.problems.decisions.process import Process
-from cerun.wording import counted, suggestion
 
 COLUMNS = {
     "state": ("state", "from"),

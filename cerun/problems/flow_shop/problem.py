@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.limits import clamped
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem
-from cerun.engine.spaces import Permutations
+from cerun.engine.contracts.options import File, Label, Matrix
+from cerun.engine.contracts.problem import Answer, Batching, Problem
+from cerun.engine.contracts.spaces import Permutations
 from cerun.errors import OptionError
 from cerun.formats.points import load_rows
 from cerun.formats.taillard import read_taillard
 from cerun.formats.text import bare_suffix, read_text
-from cerun.options import File, Label, Matrix
-from cerun.problems.bundles import BundleOptions, picked
-from cerun.rounding import clamped
-from cerun.wording import counted
+from cerun.problems.shared.bundles import BundleOptions, picked
 
 
 class FlowShop(Problem):

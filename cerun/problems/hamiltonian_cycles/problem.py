@@ -8,18 +8,18 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Problem
-from cerun.engine.spaces import Constructions
+from cerun.engine.contracts.options import File, Natural, Probability, count_up_to
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.spaces import Constructions
 from cerun.errors import OptionError
 from cerun.formats.edges import EdgeRows
 from cerun.formats.text import read_text
 from cerun.formats.tsplib import is_tsplib, read_tsplib_graph
-from cerun.options import File, Natural, Probability, count_up_to
-from cerun.problems.counted_set import CountedSet
-from cerun.problems.edge_options import edges_in, load_edges
-from cerun.wording import counted
+from cerun.problems.shared.counted_set import CountedSet
+from cerun.problems.shared.instance_options import edges_in, load_edges
 
 
 class HamiltonianCycles(CountedSet):

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.engine.spaces import Constructions
-from cerun.problems.counted_set import CountedSet
-from cerun.problems.knapsack.counting_kernel import fill_knapsacks
+from cerun.engine.contracts.spaces import Constructions
+from cerun.kernels.choosing import Chooser, choose
+from cerun.kernels.compiler import kernel
 from cerun.problems.knapsack.worth import row_sizes
+from cerun.problems.shared.counted_set import CountedSet
 
 
 class FeasibleKnapsacks(CountedSet):
@@ -28,3 +29,26 @@ class FeasibleKnapsacks(CountedSet):
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
         return super().recommended(local_search) | {"stop": {"max_iterations": 20}}
+
+
+@kernel
+def fill_knapsacks(weights: Array, room: Array, chooser: Chooser) -> None:
+    """Items in turn. room[i] is the most that the first i + 1 may weigh for the rest to fit."""
+    load, cells, sizes = np.empty(weights.shape[1]), np.empty(2, np.int64), np.ones(2)
+    for row in range(len(chooser.samples)):
+        load[:] = 0
+        count = 0
+        for item in range(len(weights)):
+            count = 0
+            for taken in range(2):
+                fits = True
+                for limit in range(len(load)):
+                    fits &= load[limit] + taken * weights[item, limit] <= room[item, limit]
+                cells[count] = 2 * item + taken
+                count += fits
+            if not count:
+                break
+            if cells[choose(chooser, row, item, cells, sizes, count)] & 1:
+                for limit in range(len(load)):
+                    load[limit] += weights[item, limit]
+        chooser.samples[row, -1] = count > 0

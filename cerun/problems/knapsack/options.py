@@ -6,15 +6,15 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from cerun.common.wording import counted, listing
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.options import File, Label, Number
 from cerun.errors import OptionError
 from cerun.formats.items import Items
 from cerun.formats.knapsacks import read_knapsacks
 from cerun.formats.tables import folded
 from cerun.formats.text import read_text
-from cerun.options import File, Label, Number
-from cerun.problems.bundles import BundleOptions, picked
-from cerun.wording import counted, listing
+from cerun.problems.shared.bundles import BundleOptions, picked
 
 
 class KnapsackOptions(BundleOptions):

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from cerun.common.limits import clamped
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem, Scores
-from cerun.engine.spaces import Binary
-from cerun.problems.exact_sums import in_whole_units, narrowest_exact
+from cerun.engine.contracts.abilities import Countable
+from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
+from cerun.engine.contracts.spaces import Binary
 from cerun.problems.knapsack.options import KnapsackOptions, load_items
 from cerun.problems.knapsack.worth import by_worth, row_sizes
-from cerun.rounding import clamped
-from cerun.wording import counted
+from cerun.problems.shared.exact_sums import in_whole_units, narrowest_exact
 
 
-class Knapsack(Problem):
+class Knapsack(Problem, Countable):
     """Choose items for the largest profit within one or more capacities."""
 
     Options = KnapsackOptions  # type: ignore[assignment]
@@ -42,9 +43,7 @@ class Knapsack(Problem):
         self._row_sizes = row_sizes(limits)
         self._penalty = float(np.abs(self._items.profits).sum())
 
-    def for_command(self, command: str) -> Problem:
-        if command != "count":
-            return self
+    def counted_set(self) -> Problem:
         from cerun.problems.knapsack.counting import FeasibleKnapsacks
 
         return FeasibleKnapsacks(self._weights, self._capacities, self.describe())

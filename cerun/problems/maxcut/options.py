@@ -5,13 +5,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cerun import limits
-from cerun.engine.problem import Problem
+from cerun.common import limits
+from cerun.engine.contracts.options import File, Natural, SquareMatrix, count_up_to
+from cerun.engine.contracts.problem import Problem
 from cerun.errors import OptionError
 from cerun.formats.edges import EdgeRows, inline_edges
 from cerun.formats.graphs import WEIGHT, Graph, from_edges, from_matrix, read_graph
 from cerun.formats.text import read_text
-from cerun.options import File, Natural, SquareMatrix, count_up_to
 
 
 class MaxCutOptions(Problem.Options):

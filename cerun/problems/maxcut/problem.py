@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cerun.common.limits import clamped
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem
-from cerun.engine.spaces import Binary, Choices
-from cerun.problems.exact_sums import in_whole_units
+from cerun.engine.contracts.problem import Answer, Batching, Problem
+from cerun.engine.contracts.spaces import Binary, Choices
 from cerun.problems.maxcut.options import MaxCutOptions, load_graph
-from cerun.rounding import clamped
-from cerun.wording import counted
+from cerun.problems.shared.exact_sums import in_whole_units
 
 # The annealing's first and last temperature, over the typical gain of a move in a random cut.
 # It starts cool enough to keep the structure of the sample that it was given.

@@ -9,14 +9,14 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from cerun.common.limits import clamped
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem
-from cerun.engine.spaces import Product, Reals, Shares
+from cerun.engine.contracts.options import Positive, count_up_to
+from cerun.engine.contracts.problem import Answer, Batching, Problem
+from cerun.engine.contracts.spaces import Product, Reals, Shares
 from cerun.errors import OptionError
-from cerun.options import Positive, count_up_to
-from cerun.problems.point_options import PointOptions
-from cerun.rounding import clamped
-from cerun.wording import counted
+from cerun.problems.shared.instance_options import PointOptions
 
 
 class Mixtures(NamedTuple):

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from cerun.common.wording import shortened
 from cerun.errors import OptionError, RunError
-from cerun.wording import shortened
 
 # Only the end of a program's output is read.
 TAIL_BYTES = 2000

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
-from cerun.engine.spaces import Product, Reals, Space
-from cerun.rounding import clamped, to_digits
+from cerun.common.limits import clamped
+from cerun.common.wording import to_digits
+from cerun.engine.contracts.spaces import Product, Reals, Space
 
 # Above this many reals, learning their whole covariance costs more than it gives.
 FULL_COVARIANCE_REALS = 200

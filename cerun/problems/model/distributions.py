@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
+from cerun.common.wording import listing, nearest, suggestion
 from cerun.engine.arrays import Array
-from cerun.options import Options
+from cerun.engine.contracts.options import Options
 from cerun.problems.model.variables import Size, common_size
-from cerun.wording import listing, nearest, suggestion
 
 Transform = Callable[[Array], Array]
 

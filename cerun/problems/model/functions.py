@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from cerun.common.wording import listing, shortened
 from cerun.errors import InputError, OptionError, RunError
-from cerun.user_code import load_from_file, split_reference
-from cerun.wording import listing, shortened
+from cerun.formats.user_code import load_from_file, split_reference
 
 
 class Function:

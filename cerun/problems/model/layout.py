@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
 from cerun.engine.arrays import Array
-from cerun.engine.spaces import Binary, Choices, Permutations, Product, Reals, Space
+from cerun.engine.contracts.spaces import Binary, Choices, Permutations, Product, Reals, Space
 from cerun.problems.model.variables import (
     ChoiceVariable,
     DecisionVariable,

@@ -14,12 +14,12 @@ from pydantic import (
     model_validator,
 )
 
-from cerun.engine.problem import Goal, Problem
+from cerun.engine.contracts.options import Label, NonNegative, Number, Positive, locate
+from cerun.engine.contracts.problem import Goal, Problem
+from cerun.formats.user_code import absolute_reference
 from cerun.formulas.constants import Constants
-from cerun.options import Label, NonNegative, Number, Positive, locate
 from cerun.problems.model.distributions import RandomVariable
 from cerun.problems.model.variables import ChoiceVariable, NumberVariable, PermutationVariable
-from cerun.user_code import absolute_reference
 
 
 def _kind(variable: Any) -> str:

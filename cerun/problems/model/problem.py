@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cerun.common.wording import counted, shortened
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem, Scores
-from cerun.engine.spaces import StandardNormals
+from cerun.engine.contracts.abilities import Constrains, NamesVariables, ReadsFiles, ScoresEach
+from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
+from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError, RunError
+from cerun.formats.user_code import split_reference
 from cerun.formulas import terms
 from cerun.formulas.constants import require_names, with_constants
 from cerun.formulas.constraints import violation
@@ -22,11 +25,9 @@ from cerun.problems.model.functions import Function
 from cerun.problems.model.layout import Layout, decision_layout
 from cerun.problems.model.options import ModelOptions
 from cerun.problems.model.random_layout import random_layout
-from cerun.user_code import split_reference
-from cerun.wording import counted, shortened
 
 
-class Model(Problem):
+class Model(Problem, ScoresEach, Constrains, NamesVariables, ReadsFiles):
     """Your own formula, Python function or program, over variables of any kind."""
 
     Options = ModelOptions  # type: ignore[assignment]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cerun import limits
+from cerun.common import limits
+from cerun.common.wording import suggestion
 from cerun.engine.arrays import Array
-from cerun.engine.spaces import StandardNormals
+from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError
 from cerun.problems.model.distributions import RandomVariable
 from cerun.problems.model.layout import Layout, Slot
-from cerun.wording import suggestion
 
 
 def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> Layout:

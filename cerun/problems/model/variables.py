@@ -5,9 +5,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cerun import limits
+from cerun.common import limits
 from cerun.engine.arrays import Array
-from cerun.options import Number, Options, Positive, count_up_to
+from cerun.engine.contracts.options import Number, Options, Positive, count_up_to
 
 Size = Annotated[int, *count_up_to(limits.VARIABLES)]
 Numbers = Number | Annotated[list[Number], Field(min_length=1)]

@@ -127,5 +127,5 @@ def _split_sum(
         cut = within[rest] * inverse[first] * inverse[np.uint64(beyond)]
         total += attached[first] * connected[np.uint64(beyond | bit)] * cut**16
         if not beyond:
-            return total
+            return float(total)
         beyond = (beyond - 1) & others

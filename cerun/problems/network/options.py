@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Problem
+from cerun.engine.contracts.options import File, Label
+from cerun.engine.contracts.problem import Problem
 from cerun.errors import OptionError
 from cerun.formats.edges import Columns, EdgeRows, Edges
-from cerun.options import File, Label
-from cerun.problems.edge_options import load_edges
-from cerun.wording import counted
+from cerun.problems.shared.instance_options import load_edges
 
 if TYPE_CHECKING:
     from cerun.problems.network.links import Links

@@ -8,15 +8,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.limits import clamped
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem, Scores
-from cerun.engine.spaces import Purchases
-from cerun.options import Count, NonNegative, count_up_to
-from cerun.problems.exact_sums import in_whole_units
+from cerun.engine.contracts.options import Count, NonNegative, count_up_to
+from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
+from cerun.engine.contracts.spaces import Purchases
 from cerun.problems.network import options as network
 from cerun.problems.network.picture import draw_network
 from cerun.problems.network.topology import least_connecting_cost, useful_links
-from cerun.rounding import clamped
+from cerun.problems.shared.exact_sums import in_whole_units
 
 # Up to this size every purchase is scored exactly.
 ALL_EXACT_NODES = 12

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.limits import clamped
+from cerun.common.wording import to_digits
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Batching, Problem
-from cerun.engine.spaces import Exponentials
+from cerun.engine.contracts.abilities import HasOwnEvent, KnowsMean
+from cerun.engine.contracts.options import Count
+from cerun.engine.contracts.problem import Batching, Problem
+from cerun.engine.contracts.spaces import Exponentials
 from cerun.errors import OptionError, RunError
-from cerun.options import Count
 from cerun.problems.network import options as network
-from cerun.rounding import clamped, to_digits
 
 CHEAP_EXACT_NODES = 17
 SMALLEST = 1e-300
@@ -21,7 +23,7 @@ SMALLEST = 1e-300
 DEFAULT_WORK = 10**10
 
 
-class NetworkReliability(Problem):
+class NetworkReliability(Problem, HasOwnEvent, KnowsMean):
     """The chance that a network's terminals are not all connected."""
 
     class Options(network.NetworkOptions):
@@ -54,11 +56,16 @@ class NetworkReliability(Problem):
         rates = np.maximum(self._part.rates, 1e-300) if len(self._part.rates) else np.ones(1)
         self.space = Exponentials(len(rates), 1 / rates)
 
-    def exact_mean(self) -> float | None:
-        if not self._connected or self._part.is_terminal.sum() == 1:
+    @property
+    def _is_trivial(self) -> bool:
+        return not self._connected or bool(self._part.is_terminal.sum() == 1)
+
+    def has_exact_mean(self) -> bool:
+        return self._is_trivial or self._evaluator == "exact"
+
+    def exact_mean(self) -> float:
+        if self._is_trivial:
             return float(not self._connected)
-        if self._evaluator != "exact":
-            return None
         from cerun.problems.network.exact import exact_unreliability
 
         value = exact_unreliability(self._part, network.MOST_EXACT_NODES)

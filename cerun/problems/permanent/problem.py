@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Problem
-from cerun.engine.spaces import Constructions
+from cerun.engine.contracts.options import File, SquareMatrix
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.spaces import Constructions
 from cerun.errors import OptionError
 from cerun.formats.grids import read_grid, square_matrix
 from cerun.formats.text import read_text
-from cerun.options import File, SquareMatrix
-from cerun.problems.counted_set import CountedSet
+from cerun.problems.shared.counted_set import CountedSet
 
 BALANCING_STEPS = 50
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.limits import clamped
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem
-from cerun.engine.spaces import Permutations
+from cerun.engine.contracts.options import Count, File, SquareMatrix
+from cerun.engine.contracts.problem import Answer, Batching, Problem
+from cerun.engine.contracts.spaces import Permutations
 from cerun.errors import OptionError
 from cerun.formats.qaplib import read_qaplib
 from cerun.formats.text import read_text
-from cerun.options import Count, File, SquareMatrix
-from cerun.rounding import clamped
-from cerun.wording import counted
 
 
 class Qap(Problem):

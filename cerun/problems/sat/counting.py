@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from cerun.engine.spaces import Constructions
-from cerun.problems.counted_set import CountedSet
+from cerun.engine.contracts.spaces import Constructions
 from cerun.problems.sat.clauses import Clauses
 from cerun.problems.sat.counting_kernel import build_assignments
+from cerun.problems.shared.counted_set import CountedSet
 
 
 class Assignments(CountedSet):

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.wording import counted
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem, Scores
-from cerun.engine.spaces import Binary
+from cerun.engine.contracts.abilities import Countable
+from cerun.engine.contracts.options import Count, File
+from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
+from cerun.engine.contracts.spaces import Binary
 from cerun.errors import OptionError
 from cerun.formats.dimacs import read_formula
 from cerun.formats.text import read_text
-from cerun.options import Count, File
 from cerun.problems.sat.clauses import compile_clauses
-from cerun.wording import counted
 
 # The local search's weights are whole numbers: this is the step of a hard or an average clause.
 WEIGHT_STEP = 1000
 
 
-class Sat(Problem):
+class Sat(Problem, Countable):
     """Satisfy the most clauses of a CNF, or falsify the least weight of a WCNF."""
 
     class Options(Problem.Options):
@@ -44,9 +45,7 @@ class Sat(Problem):
         relative = np.where(clauses.hard, 1, clauses.costs / average)
         self._steps = np.maximum(np.rint(WEIGHT_STEP * relative), 1).astype(np.int64)
 
-    def for_command(self, command: str) -> Problem:
-        if command != "count":
-            return self
+    def counted_set(self) -> Problem:
         if self._formula.weights is not None:
             raise OptionError("instance", "only the assignments of a plain CNF can be counted.")
         from cerun.problems.sat.counting import Assignments

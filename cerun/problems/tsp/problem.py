@@ -9,15 +9,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.limits import clamped
 from cerun.engine.arrays import Array
-from cerun.engine.problem import Answer, Batching, Problem
-from cerun.engine.spaces import Tours
+from cerun.engine.contracts.options import File, Matrix, SquareMatrix, count_up_to
+from cerun.engine.contracts.problem import Answer, Batching, Problem
+from cerun.engine.contracts.spaces import Tours
 from cerun.errors import OptionError
 from cerun.formats.cities import Cities, from_points, read_cities
 from cerun.formats.text import read_text
-from cerun.options import File, Matrix, SquareMatrix, count_up_to
-from cerun.problems.exact_sums import in_whole_units
-from cerun.rounding import clamped
+from cerun.problems.shared.exact_sums import in_whole_units
 
 
 class Tsp(Problem):

@@ -5,9 +5,9 @@ That changes every tour by the same amount, and shows which edges are really che
 
 import numpy as np
 
+from cerun.common.limits import clamped
 from cerun.engine.arrays import Array
 from cerun.kernels.compiler import kernel, leaf
-from cerun.rounding import clamped
 
 # The ascent looks at about this many distances, in a number of steps within these bounds.
 ASCENT_CELLS, ASCENT_STEPS = 2 * 10**8, (20, 300)

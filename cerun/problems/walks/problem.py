@@ -7,11 +7,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cerun.engine.problem import Problem
-from cerun.engine.spaces import Constructions
-from cerun.options import count_up_to
-from cerun.problems.counted_set import CountedSet
-from cerun.wording import counted
+from cerun.common.wording import counted
+from cerun.engine.contracts.options import count_up_to
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.spaces import Constructions
+from cerun.problems.shared.counted_set import CountedSet
 
 # A block of walks has a square lattice that holds the longest.
 LONGEST = 2000

@@ -1,0 +1,39 @@
+"""`cerun reproduce`: the published figures beside ours."""
+
+import json
+import statistics
+from contextlib import closing
+from dataclasses import asdict
+
+from cerun.cli.output import terminal
+from cerun.cli.output.numbers import show_number
+from cerun.cli.output.progress import ProgressBar
+from cerun.cli.output.tables import print_table
+from cerun.sweep.grid import parse_seeds
+from cerun.sweep.reproduction import Reproduction, published_names, reproduce
+
+
+def print_reproductions(wanted: list[str], seeds: str, as_json: bool) -> None:
+    names, numbers, found = published_names(wanted), parse_seeds(seeds), []
+    with closing(ProgressBar()) as bar:
+        for name in names:
+            found.append(reproduce(name, numbers))
+            bar.count(len(found), len(names), "configs")
+    if as_json:
+        for one in found:
+            terminal.say(json.dumps(asdict(one) | {"verdict": one.verdict}))
+        return
+    print_table(
+        ("config", "published", "median", "range", "reach it", "s a run", "verdict"),
+        map(_row, found),
+    )
+    if notes := [(one.name, one.note) for one in found if one.note]:
+        terminal.say_labelled(notes)
+
+
+def _row(one: Reproduction) -> list[str]:
+    values = one.values
+    figures = [statistics.median(values), min(values), max(values)] if values else [None] * 3
+    published, median, low, high = (show_number(f, 5) for f in [one.published, *figures])
+    reached, seconds = f"{one.reached}/{one.runs}", f"{one.seconds:.2f}"
+    return [one.name, published, median, f"{low} to {high}", reached, seconds, one.verdict]

@@ -1,0 +1,72 @@
+"""`cerun show`."""
+
+import json
+from pathlib import Path
+
+from cerun.cli.commands.sweep import print_settings, unfinished
+from cerun.cli.output import terminal, views
+from cerun.cli.output.iteration_table import IterationTable
+from cerun.cli.output.numbers import show_number
+from cerun.cli.output.tables import print_table
+from cerun.errors import InputError
+from cerun.sweep.jobs import stored_outcomes
+from cerun.sweep.plan import Plan
+from cerun.sweep.summary import value_of
+from cerun.traces.storage import is_sweep, trace_paths
+from cerun.traces.trace import Trace, read_trace
+
+# A longer table is shown by its two ends.
+ROWS_AT_EACH_END = 20
+
+
+def show_stored(path: Path, as_json: bool) -> None:
+    if as_json:
+        for trace in traces_in(path):
+            terminal.say(json.dumps(trace.result and trace.result.to_dict()))
+    elif is_sweep(path):
+        plan = Plan.read(path)
+        print_settings(plan, outcomes := stored_outcomes(plan))
+        if len(outcomes) < plan.run_count:
+            terminal.say(unfinished(plan, outcomes))
+    elif path.is_dir():
+        print_table(
+            ("trace", "problem", "seed", "answer", "stopped"), map(_listed, traces_in(path))
+        )
+    else:
+        _show_trace(read_trace(path))
+
+
+def _listed(trace: Trace) -> list[str]:
+    stopped = trace.result.stop_reason if trace.result else "unfinished"
+    problem, seed = Path(trace.config["problem"]["name"]).name, str(trace.config["seed"])
+    return [trace.path.name, problem, seed, show_number(value_of(trace.result)), stopped]
+
+
+def _show_trace(trace: Trace) -> None:
+    terminal.say_labelled(views.settings_rows(trace.config, trace.about))
+    table = IterationTable()
+    for position, row in enumerate(trace.iterations):
+        if min(position, len(trace.iterations) - 1 - position) < ROWS_AT_EACH_END:
+            table.add(row)
+        elif position == ROWS_AT_EACH_END:
+            terminal.say(f"{'...':>5}")
+    terminal.say()
+    if trace.result:
+        rows = views.answer_rows(trace.result, trace.about) + views.run_rows(trace.result)
+        terminal.say_labelled(rows, stress_first=True)
+        terminal.warn(*trace.result.warnings)
+    if not trace.is_finished:
+        terminal.say(f"The run did not finish. `cerun resume {trace.path}` goes on with it.")
+
+
+def traces_in(path: Path) -> list[Trace]:
+    """One that is damaged must not hide the others of its folder."""
+    if not path.is_dir():
+        return [read_trace(path)]
+    traces = []
+    for file in trace_paths(path):
+        try:
+            traces.append(read_trace(file))
+        except InputError as error:
+            terminal.warn(str(error))
+    return traces

@@ -1,0 +1,90 @@
+"""`cerun sweep`: what it prints while it runs, and at its end."""
+
+import json
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from cerun.cli.commands.run import Flags
+from cerun.cli.exits import Status
+from cerun.cli.output import terminal
+from cerun.cli.output.numbers import show_number
+from cerun.cli.output.progress import ProgressBar
+from cerun.cli.output.tables import print_table
+from cerun.common.wording import counted
+from cerun.parallel.workers import Workers, open_workers
+from cerun.sweep.completion import Completion
+from cerun.sweep.grid import parse_grid, parse_seeds
+from cerun.sweep.jobs import Outcome
+from cerun.sweep.plan import SUMMARY_FILE, Plan
+from cerun.sweep.summary import figures_by_setting, run_row
+
+
+def plan_sweep(
+    config: str, overrides: Sequence[str], over: Sequence[str], seeds: str, out: Path
+) -> Plan:
+    numbers = parse_seeds(seeds)
+    with terminal.prints_diverted():
+        return Plan.of(config, overrides, parse_grid(over, len(numbers)), numbers, out)
+
+
+def run_sweep(plan: Plan, flags: Flags) -> Status:
+    terminal.warn(*plan.cautions)
+    with open_workers(flags.workers, flags.scheduler) as workers:
+        completion = Completion(plan)
+        _watch(completion, plan, workers, flags.quiet)
+    outcomes, kept = completion.outcomes, completion.done_before
+    failed = sum(bool(outcome.error) for outcome in outcomes)
+    if flags.as_json:
+        for outcome in sorted(outcomes, key=lambda outcome: (outcome.setting, outcome.seed)):
+            terminal.say(json.dumps(run_row(plan, outcome)))
+    else:
+        print_settings(plan, outcomes)
+        counts = f"{counted(plan.run_count, 'run')}: {kept:,} already done, {failed:,} failed"
+        terminal.say(f"{counts}. A row for each is in {plan.folder / SUMMARY_FILE}")
+    if failed:
+        return Status.FAILED
+    return Status.ANSWER if any(o.result and o.result.found for o in outcomes) else Status.NO_ANSWER
+
+
+def _watch(completion: Completion, plan: Plan, workers: Workers | None, quiet: bool) -> None:
+    bar = ProgressBar()
+
+    def tell(outcome: Outcome) -> None:
+        if outcome.error:
+            label = plan.settings[outcome.setting].label
+            terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
+        if not quiet:
+            bar.count(len(completion.outcomes), plan.run_count, "runs")
+
+    try:
+        with closing(bar), terminal.prints_diverted():
+            completion.run(workers, tell)
+    except KeyboardInterrupt:
+        terminal.warn(unfinished(plan, completion.outcomes))
+        raise
+
+
+def unfinished(plan: Plan, outcomes: list[Outcome]) -> str:
+    runs = counted(plan.run_count, "run")
+    return f"{len(outcomes):,} of {runs} have ended. `cerun resume {plan.folder}` goes on."
+
+
+def print_settings(plan: Plan, outcomes: list[Outcome]) -> None:
+    rows = [
+        (
+            figures.setting.label,
+            f"{len(figures.values)}/{figures.runs}",
+            show_number(figures.mean, 6),
+            show_number(figures.spread, 3),
+            show_number(figures.best),
+            "-" if figures.at_target is None else f"{figures.at_target:.0%}",
+            "-" if figures.evaluations is None else f"{figures.evaluations:,.0f}",
+            show_number(figures.seconds, 2),
+        )
+        for figures in figures_by_setting(plan, outcomes)
+    ]
+    print_table(
+        ("setting", "answers", "mean", "spread", "best", "at target", "evaluations", "seconds"),
+        rows,
+    )

@@ -1,0 +1,110 @@
+"""A run's settings and its answer, as labelled rows."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cerun.cli.output.numbers import show_number, show_power, show_value
+from cerun.common.wording import counted
+from cerun.engine.evaluation.ranking import elite_count
+from cerun.result import Z_95, EstimateResult, Result, SolveResult
+from cerun.runner.tasks.table import task_for
+
+Rows = list[tuple[str, str]]
+About = Mapping[str, Any]
+
+
+def settings_rows(resolved: Mapping[str, Any], about: About, with_seed: bool = True) -> Rows:
+    config = dict(resolved)
+    problem, sampler = config.pop("problem"), dict(config.pop("sampler"))
+    instance = f"{Path(problem['instance']).name}: " if problem.get("instance") else ""
+    name, options = _short_name(sampler.pop("name")), {k: v for k, v in sampler.items() if v}
+    rows = [
+        ("problem", f"{_short_name(problem['name'])} ({instance}{about['description']})"),
+        ("sampler", f"{name} ({show_value(options)})" if options else name),
+    ]
+    if event := config.pop("event", None):
+        rows.append(("event", f"{about['value_label']} {show_value(event).replace('_', ' ')}"))
+    stop = {rule: value for rule, value in config.pop("stop").items() if value is not None}
+    seed, reference = config.pop("seed"), config.pop("reference", None)
+    config = {key: value for key, value in config.items() if value}
+    if not config.get("restarts") or config.get("restart_growth") == 1:
+        config.pop("restart_growth", None)
+    if config.get("deterministic"):
+        del config["N"]
+    elif "rho" in config:
+        config["rho"] = f"{config['rho']:g} ({elite_count(config['N'], config['rho']):,} elite)"
+    rows += [("settings", show_value(config)), ("stop", show_value(stop) or "no rule")]
+    if reference:
+        rows.append(("reference", show_value({k: v for k, v in reference.items() if k != "note"})))
+    return [*rows, ("seed", str(seed))] if with_seed else rows
+
+
+def _short_name(plugin: str) -> str:
+    return Path(plugin).name
+
+
+def answer_rows(result: Result, about: About) -> Rows:
+    if isinstance(result, SolveResult):
+        return _solution_rows(result, about)
+    assert isinstance(result, EstimateResult)
+    return _estimate_rows(result)
+
+
+def _solution_rows(result: SolveResult, about: About) -> Rows:
+    if result.best_solution is None:
+        return [(about["value_label"], "none")]
+    value = show_value(result.best_value) + ("" if result.feasible else " (not feasible)")
+    shown: dict[str, Any] = {about["value_label"]: value}
+    if result.standard_error is not None and result.feasible:
+        shown["standard error"] = show_number(result.standard_error, 2)
+        ends = ((result.best_value or 0) + sign * Z_95 * result.standard_error for sign in (-1, 1))
+        shown["95% interval"] = " to ".join(show_number(end, 5) for end in ends)
+    if (
+        about["solution_label"]
+        and isinstance(result.best_solution, dict)
+        and about["value_label"] not in result.best_solution
+    ):
+        shown |= result.best_solution
+    elif about["solution_label"]:
+        shown[about["solution_label"]] = result.best_solution
+    for key, detail in result.details.items():
+        shown.setdefault(key.replace("_", " "), detail)
+    return [(label, show_value(item)) for label, item in shown.items()]
+
+
+def _estimate_rows(result: EstimateResult) -> Rows:
+    label, details = result.command, result.details
+    if not result.found:
+        why = task_for(result.command).nothing_found
+        return [(label, "none" if result.stop_reason == "interrupted" else f"none: {why}")]
+    if result.stop_reason == "exact":
+        return [(label, f"{show_number(result.estimate)} (exact)")]
+    if result.ci95 is None and result.log10_estimate is not None:
+        estimate, *ends = map(show_power, [result.log10_estimate, *details.get("log10_ci95", ())])
+    else:
+        estimate, *ends = (
+            show_number(value, 5) for value in [result.estimate, *(result.ci95 or ())]
+        )
+    rows = [
+        (label, estimate),
+        ("relative error", show_number(result.relative_error, 2)),
+        ("95% interval", " to ".join(ends) or "-"),
+        ("ESS", f"{result.ess:,.0f} of {counted(details['final_sample'], 'draw')}"),
+        ("k-hat", "-" if result.k_hat is None else f"{result.k_hat:.2f}"),
+    ]
+    if "crude_draws" in details:
+        rows.append(("crude draws", f"{details['crude_draws']:.2g} for the same error"))
+    if drivers := details.get("drivers"):
+        rows.append(
+            ("driven by", ", ".join(f"{name} {share:.0%}" for name, share in drivers.items()))
+        )
+    return rows
+
+
+def run_rows(result: Result) -> Rows:
+    effort = (
+        f"{counted(result.iterations, 'iteration')}, {counted(result.evaluations, 'evaluation')}"
+    )
+    rows = [("stopped", f"{result.stop_reason} after {effort}, {result.seconds:.2f} s")]
+    return [*rows, ("trace", result.trace)] if result.trace else rows

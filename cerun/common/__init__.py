@@ -1,0 +1,1 @@
+"""What every layer may use: limits, wording and the version."""

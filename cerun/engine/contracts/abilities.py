@@ -1,0 +1,161 @@
+"""What only some plugins can do. None of this is public interface.
+
+An ability is a protocol. A plugin that needs one implements it, and every other knows nothing of
+it. The functions here say what holds for a plugin without the ability.
+"""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+from cerun.common.wording import shortened
+from cerun.engine.arrays import Array, Parameters
+from cerun.engine.contracts.problem import Problem, Scores
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.contracts.spaces import RandomInputs, Space
+
+
+class ScoresEach(Protocol):
+    """A problem whose `Batching` is divisible, so that its rows can be shared among workers."""
+
+    def score_each(self, samples: Array, seeds: Array) -> Array | Scores:
+        """Like `score`, but a row's score depends only on that row and its seed."""
+
+
+@runtime_checkable
+class Constrains(Protocol):
+    """A problem that can check its constraints apart from its score, as ask and tell needs."""
+
+    def constrain(self, samples: Array, values: Any) -> Any:
+        """The values, which were computed elsewhere, with the samples' violations."""
+
+
+@runtime_checkable
+class NamesVariables(Protocol):
+    """A problem whose candidates are named variables."""
+
+    def solutions(self, samples: Array) -> list[Any]:
+        """Each row as the user's own code takes it."""
+
+    def show(self, candidate: Array) -> str:
+        """A candidate, for an error message."""
+
+
+@runtime_checkable
+class ReadsFiles(Protocol):
+    """A problem that reads files other than its options of the type `File`."""
+
+    def files(self) -> dict[str, Path]:
+        """Those files, by the option that leads to each."""
+
+
+@runtime_checkable
+class Countable(Protocol):
+    """A problem to optimise whose feasible candidates can also be counted."""
+
+    def counted_set(self) -> Problem:
+        """The problem whose mean score is their number."""
+
+
+@runtime_checkable
+class HasOwnEvent(Protocol):
+    """A problem whose mean score is a probability already, so that it takes no event."""
+
+    mean_is_probability: bool
+
+
+@runtime_checkable
+class KnowsMean(Protocol):
+    """A problem that can have the mean of its score without a sample."""
+
+    def has_exact_mean(self) -> bool:
+        """Whether that holds for this instance. It must be quick to tell."""
+
+    def exact_mean(self) -> float:
+        """The mean itself, which may take long."""
+
+
+@runtime_checkable
+class HasOwnCoordinates(Protocol):
+    """A sampler whose rows are not the problem's candidates, but stand for them."""
+
+    def candidates(self, samples: Array) -> Array:
+        """The points of the problem's space that the rows stand for."""
+
+
+@runtime_checkable
+class HasOwnInputs(Protocol):
+    """An importance density in coordinates of its own, in which likelihood ratios are taken."""
+
+    own_inputs: RandomInputs
+
+
+@runtime_checkable
+class Explores(Protocol):
+    """An importance density that spends draws on exploring while the levels rise."""
+
+    def finalised(self, params: Parameters) -> Parameters:
+        """The parameters for the final sample, which need explore less."""
+
+
+@runtime_checkable
+class WeighsByOutputs(Protocol):
+    """A sampler that picks its elite by what the problem reports beside the score."""
+
+    def weights_from(self, outputs: Array, elite_size: int) -> Array:
+        """The weights that `fit` gets, from the whole sample's outputs."""
+
+
+@runtime_checkable
+class ChecksSpace(Protocol):
+    """A sampler class that can draw only some spaces of the classes that it lists."""
+
+    @classmethod
+    def draws(cls, space: Space) -> bool:
+        """Whether it can draw this one."""
+
+
+@runtime_checkable
+class Recommends(Protocol):
+    """A sampler class that the problem's own recommendations may not suit."""
+
+    @classmethod
+    def recommended(cls, space: Space) -> dict[str, Any]:
+        """Config keys that replace the problem's, where a config chooses this sampler."""
+
+
+def has_local_search(problem: Problem) -> bool:
+    """Whether the problem defines `improve`."""
+    return type(problem).improve is not Problem.improve
+
+
+def has_density(sampler: type[Sampler]) -> bool:
+    """Whether the sampler defines `log_density`."""
+    return sampler.log_density is not Sampler.log_density
+
+
+def can_draw(sampler: type[Sampler], space: Space) -> bool:
+    """Whether the sampler can draw the space as a whole."""
+    if issubclass(sampler, ChecksSpace):
+        return sampler.draws(space)
+    return isinstance(space, sampler.spaces)
+
+
+def decoder_of(sampler: Sampler) -> Callable[[Array], Array]:
+    """From the sampler's rows to the problem's candidates."""
+    return sampler.candidates if isinstance(sampler, HasOwnCoordinates) else lambda rows: rows
+
+
+def solutions_of(problem: Problem, samples: Array) -> list[Any]:
+    """Each row in the form of the answer's solution."""
+    if isinstance(problem, NamesVariables):
+        return problem.solutions(samples)
+    return [problem.answer(candidate, math.nan).solution for candidate in samples]
+
+
+def show_candidate(problem: Problem, candidate: Array) -> str:
+    """A candidate, for an error message."""
+    if isinstance(problem, NamesVariables):
+        return problem.show(candidate)
+    return shortened(str(candidate.tolist()), 200)

@@ -1,0 +1,124 @@
+"""The contract of a problem."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.engine.contracts import options
+from cerun.engine.contracts.spaces import Space
+
+Goal = Literal["minimize", "maximize"]
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """What a constrained problem returns from `score`.
+
+    A violation of 0 is feasible. Candidates rank by violation first, then by value.
+    """
+
+    values: Array
+    violations: Array
+    # Further outputs, a row a candidate, for a sampler that reads them.
+    entries: Array | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A candidate in the problem's own terms."""
+
+    value: float
+    solution: Any
+    details: Mapping[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
+    warnings: Sequence[str] = ()
+    # The value was computed afresh and has no error, though the search's scores were noisy.
+    is_exact: bool = False
+
+
+@dataclass(frozen=True)
+class Batching:
+    """How a problem likes its work cut up. `rows` is part of what a seed means."""
+
+    # Candidates a block; left out, as many as suit the processor's cache.
+    rows: int | None = None
+    _: KW_ONLY
+    # Whether blocks may run on threads at once, which pays where they release Python's lock.
+    threads: bool = False
+    # Take whole numbers in the sampler's narrow type, in which -x or 2 * x - 1 would wrap round.
+    narrow: bool = False
+    # The problem is a `ScoresEach`, so a block can be cut anywhere and shared among workers.
+    divisible: bool = False
+
+
+class Problem(ABC):
+    """Something to optimise or to estimate.
+
+    A subclass takes its `Options` in `__init__`, sets `space`, and scores whole samples:
+
+        class OneMax(Problem):
+            goal = "maximize"
+
+            class Options(Problem.Options):
+                size: int = 20
+
+            def __init__(self, options):
+                self.space = Binary(options.size)
+
+            def score(self, samples, rng):
+                return samples.sum(axis=1)
+    """
+
+    class Options(options.Options):
+        pass
+
+    commands: tuple[str, ...] = ("solve",)
+    space: Space
+    goal: Goal = "minimize"
+    # A value that no candidate can pass, by definition. Reaching it ends the run.
+    bound: float | None = None
+    # The same candidate gets another score each time, and its mean is what counts.
+    noisy: bool = False
+    # What the printed answer calls the value and the solution. None leaves the solution out.
+    value_label: str = "best value"
+    solution_label: str | None = "solution"
+
+    @abstractmethod
+    def __init__(self, options: Any) -> None: ...
+
+    @abstractmethod
+    def score(self, samples: Array, rng: np.random.Generator) -> Array | Scores:
+        """One value a row of `samples`. Any randomness must come from `rng`."""
+
+    def improve(self, samples: Array, rng: np.random.Generator) -> Array:
+        """Optional: a local search, which returns a candidate for each row."""
+        raise NotImplementedError
+
+    def batching(self, local_search: bool) -> Batching:
+        return Batching()
+
+    def recommended(self, local_search: bool) -> dict[str, Any]:
+        """The config keys that suit this instance, for those that a config leaves out."""
+        return {}
+
+    def describe(self) -> str:
+        """The instance in a few words."""
+        return f"{self.space.size:,} variables"
+
+    def answer(self, candidate: Array, value: float) -> Answer:
+        return Answer(value, candidate.tolist())
+
+    def draw(self, axes: Any, solution: Any, details: Mapping[str, Any]) -> None:
+        """Optional: picture an answer on Matplotlib axes."""
+        raise NotImplementedError
+
+    def solution_file(self, solution: Any, value: float) -> str:
+        """The answer in the form that the problem's field keeps it in."""
+        return json.dumps(solution) + "\n"

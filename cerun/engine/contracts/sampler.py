@@ -1,0 +1,86 @@
+"""The contract of a sampler."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cerun.engine.arrays import Array, Parameters
+from cerun.engine.contracts import options
+from cerun.engine.contracts.spaces import Space
+
+# An injection of variance adds this share of the starting spread.
+WIDENING = 0.2
+
+Draw = Callable[[int, np.random.Generator], Array]
+
+
+class Sampler(ABC):
+    """A family of distributions on a space. It holds no state: parameters are passed in."""
+
+    class Options(options.Options):
+        pass
+
+    spaces: ClassVar[tuple[type[Space], ...]]
+    # `fit` gets its samples best first. With this set, those beyond the elite
+    # come too, with weight 0.
+    uses_whole_sample: bool = False
+
+    @abstractmethod
+    def __init__(self, space: Any, options: Any) -> None: ...
+
+    @abstractmethod
+    def initial(self) -> Parameters:
+        """Where a descent starts."""
+
+    @abstractmethod
+    def sample(self, params: Parameters, n: int, rng: np.random.Generator) -> Array:
+        """A matrix of `n` candidates, one a row."""
+
+    @abstractmethod
+    def fit(
+        self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
+    ) -> Parameters:
+        """The maximum-likelihood parameters for weighted samples that were drawn under `params`.
+
+        The weights are not negative, and their scale means nothing.
+        """
+
+    @abstractmethod
+    def spread(self, params: Parameters) -> float:
+        """d_t: how far the distribution is from a single point."""
+
+    def smoothed(self) -> tuple[str, ...]:
+        """The parameters that have an alpha. Any other takes its new value."""
+        return tuple(self.initial())
+
+    def smooth(self, old: Parameters, new: Parameters, alpha: Mapping[str, float]) -> Parameters:
+        weights = {name: alpha.get(name, 1) for name in new}
+        return {
+            name: new[name] if a == 1 else a * new[name] + (1 - a) * old[name]
+            for name, a in weights.items()
+        }
+
+    def restarted(self, rng: np.random.Generator) -> Parameters:
+        """Where a later descent starts."""
+        return self.initial()
+
+    def widened(self, params: Parameters) -> Parameters:
+        """The parameters after an injection of variance."""
+        return self.smooth(params, self.initial(), dict.fromkeys(self.smoothed(), WIDENING))
+
+    def drawing(self, params: Parameters) -> Draw:
+        """`sample` for fixed parameters. Override it to build tables once for all blocks."""
+        return partial(self.sample, params)
+
+    def mode(self, params: Parameters) -> Array | None:
+        """Optional: the candidate at the distribution's centre, a finalist under a noisy score."""
+        return None
+
+    def log_density(self, params: Parameters, samples: Array) -> Array:
+        """Optional: needed to estimate, not to optimise."""
+        raise NotImplementedError

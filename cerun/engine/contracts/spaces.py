@@ -1,0 +1,179 @@
+"""Search spaces: how a problem tells a sampler what a candidate looks like."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A candidate is a row of `size` numbers; a sample is a matrix of such rows."""
+
+    noun: ClassVar[str] = "candidates"
+    # Whether its numbers are whole ones.
+    whole: ClassVar[bool] = True
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Choices(Space):
+    """Vectors whose entries are each one of 0, 1, ..., `count` - 1."""
+
+    noun = "vectors of choices"
+    count: int
+    # The values only name groups: exchanging two of them throughout changes no score.
+    interchangeable: bool = field(default=False, kw_only=True)
+
+    def points(self) -> Array:
+        """Every candidate."""
+        grid = np.indices((self.count,) * self.size, dtype=np.min_scalar_type(self.count - 1))
+        return np.ascontiguousarray(grid.reshape(self.size, -1).T)
+
+
+@dataclass(frozen=True, eq=False)
+class Binary(Choices):
+    """Vectors of 0 and 1."""
+
+    noun = "vectors of 0 and 1"
+    count: int = field(default=2, init=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Policies(Choices):
+    """An action for each state. `Scores.entries` holds each state's reward to go."""
+
+    noun = "policies"
+
+
+@dataclass(frozen=True, eq=False)
+class Allocations(Space):
+    """Whole numbers from 0 that sum to `total`."""
+
+    noun = "allocations"
+    total: int
+
+
+@dataclass(frozen=True, eq=False)
+class Shares(Space):
+    """Reals from 0 that sum to 1."""
+
+    noun = "shares"
+    whole = False
+
+
+@dataclass(frozen=True, eq=False)
+class Purchases(Space):
+    """Vectors of 0 and 1 whose costs are within a budget. What costs nothing is always 1."""
+
+    noun = "purchases within a budget"
+    costs: Array
+    budget: float
+
+
+@dataclass(frozen=True, eq=False)
+class Tours(Space):
+    """Round trips: orders of 0, 1, ..., `size` - 1 that start with 0."""
+
+    noun = "tours"
+    # A tour and its reverse have the same score.
+    symmetric: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Permutations(Space):
+    """Each of `size` items has a place of its own: entry i is the place of item i."""
+
+    noun = "permutations"
+
+
+@dataclass(frozen=True, eq=False)
+class Reals(Space):
+    """Vectors within bounds, which may be infinite, and where and how widely a search starts."""
+
+    noun = "real variables"
+    whole = False
+    low: Array
+    high: Array
+    mean: Array
+    std: Array
+
+    @cached_property
+    def _is_bounded(self) -> bool:
+        return bool(np.isfinite([self.low, self.high]).any())
+
+    def clip(self, samples: Array) -> Array:
+        """In place."""
+        if self._is_bounded:
+            np.minimum(np.maximum(samples, self.low, out=samples), self.high, out=samples)
+        return samples
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Space):
+    """Named parts side by side, in one row of floats."""
+
+    noun = "mixed variables"
+    whole = False
+    parts: Mapping[str, Space]
+
+    def columns(self, label: str) -> slice:
+        ends = dict(
+            zip(self.parts, accumulate(part.size for part in self.parts.values()), strict=True)
+        )
+        return slice(ends[label] - self.parts[label].size, ends[label])
+
+
+@dataclass(frozen=True, eq=False)
+class RandomInputs(Space, ABC):
+    """A space with a distribution of its own, under which an expectation is wanted."""
+
+    @abstractmethod
+    def log_density(self, samples: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Exponentials(RandomInputs):
+    """Independent exponential variables."""
+
+    noun = "exponential variables"
+    means: Array
+
+    def log_density(self, samples: Array) -> Array:
+        exponent: Array = np.einsum("ij,j->i", samples, -1 / self.means)
+        return exponent - float(np.log(self.means).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class StandardNormals(RandomInputs):
+    """Independent standard normal variables, which any other inputs are a function of."""
+
+    noun = "random inputs"
+    names: Sequence[str] = ()
+
+    def log_density(self, samples: Array) -> Array:
+        squares: Array = np.einsum("ij,ij->i", samples, samples)
+        return -(squares + self.size * math.log(2 * math.pi)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Constructions(RandomInputs):
+    """Ways to build a member of a set, step by step. Each member weighs 1, so a mean is a count.
+
+    A row is the choices made, and last 1 if they ended in a member. `build` makes or replays the
+    choices of a `cerun.kernels.choosing.Chooser`, whose table has `cells` weights.
+    """
+
+    noun = "constructions"
+    cells: int
+    build: Callable[[Any], None]
+
+    def log_density(self, samples: Array) -> Array:
+        return np.zeros(len(samples))

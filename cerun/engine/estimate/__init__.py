@@ -1,0 +1,1 @@
+"""Estimation. An estimator, such as importance sampling, finds the mean of a quantity."""

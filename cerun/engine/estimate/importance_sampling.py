@@ -1,0 +1,217 @@
+"""Importance sampling, with a density that the cross-entropy method finds.
+
+For draws from any density g, the mean of H(X) W(X) is that of H(X) under the inputs' own density f,
+where W = f / g is the likelihood ratio. The g that is in proportion to |H| f would leave no
+variance. Level by level, the sampler is fitted to be nearest to it in Kullback-Leibler divergence
+(de Boer, Kroese, Mannor and Rubinstein, 2005). A fresh final sample then gives the estimate.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cerun.engine.arrays import Array, Parameters, relative_weights
+from cerun.engine.budget import Budget, Clock
+from cerun.engine.contracts.abilities import Explores
+from cerun.engine.contracts.spaces import RandomInputs, StandardNormals
+from cerun.engine.estimate.accumulator import Accumulator
+from cerun.engine.estimate.estimator import Estimator, Summary
+from cerun.engine.estimate.levels import Level, LevelRule, RankedSample, Target
+from cerun.engine.estimate.quantities import Quantity
+from cerun.engine.estimate.variance_minimization import of_least_variance
+from cerun.engine.evaluation.batch import Batch
+from cerun.engine.evaluation.blocks import Sampling
+from cerun.engine.evaluation.ranking import best_first
+from cerun.engine.smoothing import Schedule, alphas_at
+from cerun.engine.steps import Record, Step, Totals
+from cerun.engine.streams import Purpose, Stream
+from cerun.errors import RunError
+
+# The first part of each stream's key.
+LEVELS, FINAL_SAMPLE = 0, 1
+# Iterations without a step towards the event after which adapting ends.
+PATIENCE_WITH_LEVELS = 5
+# Where the final sample's size is left open, it brings the run to this many scores, but has
+# at least that many itself.
+USUAL_TOTAL, LEAST_FINAL_SIZE = 30_000, 6_000
+# The levels leave at least this share of a budget to the final sample.
+FINAL_SHARE = 0.25
+# A round of the final sample is what a kill can lose.
+ROUND_ROWS, COSTLY_ROUND_ROWS = 2**17, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class ImportanceState(Totals):
+    """The whole state of an estimate by importance sampling."""
+
+    params: Parameters
+    level: Level = field(default_factory=Level)
+    # The most extreme score so far, as a loss.
+    best: float | None = None
+    # Iterations in a row in which the level could not move.
+    stalled: int = 0
+    # The final sample: its terms H W summed up, and how many rounds of it have been drawn.
+    final: Accumulator = field(default_factory=Accumulator)
+    rounds: int = 0
+
+
+@dataclass(frozen=True)
+class ImportanceSampling(Estimator[ImportanceState]):
+    """Adapts the sampler level by level, then weighs a fresh sample."""
+
+    sampling: Sampling
+    # f, in the sampler's coordinates.
+    inputs: RandomInputs
+    quantity: Quantity
+    seed: int
+    sample_size: int
+    next_target: LevelRule
+    minimises_variance: bool
+    alpha: Mapping[str, Schedule]
+    max_levels: int
+    # None leaves it to the estimator.
+    final_size: int | None
+    budget: Budget
+    relative_error: float | None = None
+
+    def start(self) -> ImportanceState:
+        return ImportanceState(self.sampling.sampler.initial())
+
+    def steps(self, state: ImportanceState) -> Iterator[Step[ImportanceState]]:
+        clock = Clock(state.seconds)
+        while not self.stop_reason(state):
+            advance = self._raise_level if self._is_adapting(state) else self._draw_final_round
+            step = advance(state, clock)
+            state = step.state
+            yield step
+
+    def stop_reason(self, state: ImportanceState) -> str | None:
+        final = state.final
+        if final.count >= self._planned_size(state):
+            if not final.nonzero:
+                return "never_reached"
+            if self.relative_error is None:
+                return "final_sample"
+            if final.relative_error <= self.relative_error:
+                return "relative_error"
+        return self.budget.exhausted(state.evaluations, state.seconds) if final.count else None
+
+    def summary(self, state: ImportanceState) -> Summary:
+        return state.final.summary()
+
+    def _raise_level(self, state: ImportanceState, clock: Clock) -> Step[ImportanceState]:
+        stream, v = Stream(self.seed, (LEVELS, state.iterations)), state.params
+
+        # 1. Draw N points from g(.; v), and rank them by their scores.
+        batch = Batch.join(list(self.sampling.draw(v, self.sample_size, stream)))
+        ranked = best_first(batch, len(batch))
+        state = replace(self._count_evaluations(state, batch), iterations=state.iterations + 1)
+
+        # 2. Set the level gamma_t, and weigh the points that reach it by their likelihood ratios.
+        sample = RankedSample(
+            ranked, lambda rows: self._log_ratios(v, ranked.samples[rows]), state.iterations == 1
+        )
+        target = self.next_target(state.level, sample)
+
+        # 3. Fit v to those by maximum likelihood, and smooth. With no way forward, look wider.
+        if target is None:
+            state = replace(
+                state, params=self.sampling.sampler.widened(v), stalled=state.stalled + 1
+            )
+        else:
+            params = self._update_sampler(state, ranked, target, stream)
+            state = replace(state, params=params, level=target.level, stalled=0)
+        state = replace(state, seconds=clock())
+        return Step(state, self._record(state, batch))
+
+    def _update_sampler(
+        self, state: ImportanceState, ranked: Batch, target: Target, stream: Stream
+    ) -> Parameters:
+        sampler, v = self.sampling.sampler, state.params
+        if target.logs is None:
+            return v
+        rng, weights = stream.generator(Purpose.FIT), relative_weights(target.logs)
+        # A weight that underflowed to 0 would hide a far region from the fit.
+        weights[np.isfinite(target.logs)] += np.finfo(float).tiny
+        kept = slice(None) if sampler.uses_whole_sample else weights > 0
+        points = ranked.samples[kept]
+        fitted = sampler.fit(v, points, weights[kept], rng)
+        if self.minimises_variance and target.is_optimal:
+            squares = 2 * target.logs[kept] - self._log_ratios(v, points)
+            factors = squares + self.inputs.log_density(points)
+            fitted = of_least_variance(sampler, fitted, points, factors, rng)
+        return sampler.smooth(v, fitted, alphas_at(state.iterations, self.alpha))
+
+    def _draw_final_round(self, state: ImportanceState, clock: Clock) -> Step[ImportanceState]:
+        sampler, wanted, before = self.sampling.sampler, self._round_size(state), state.final.count
+        v = sampler.finalised(state.params) if isinstance(sampler, Explores) else state.params
+        size = self.budget.affordable(wanted, state.evaluations)
+        stream = Stream(self.seed, (FINAL_SAMPLE, state.rounds))
+
+        # 4. The estimate is the mean of H(X) W(X) over fresh draws from g(.; v).
+        for batch in self.sampling.draw(v, size, stream, lambda: self.budget.out_of_time(clock())):
+            terms = self.quantity.terms(batch)
+            points = batch.samples[terms.rows]
+            logs = terms.logs + self._log_ratios(v, points)
+            described = points if isinstance(self.inputs, StandardNormals) else None
+            final = state.final.with_terms(len(batch), logs, terms.signs, described)
+            state = replace(self._count_evaluations(state, batch), final=final)
+        state = replace(state, rounds=state.rounds + 1, seconds=clock())
+        return Step(state, provisional=state.final.count - before < wanted, done=self._done(state))
+
+    def _log_ratios(self, params: Parameters, samples: Array) -> Array:
+        """log W = log f - log g."""
+        drawn = self.sampling.sampler.log_density(params, samples)
+        logs: Array = self.inputs.log_density(samples) - drawn
+        return logs
+
+    def _is_adapting(self, state: ImportanceState) -> bool:
+        if state.level.is_last or state.rounds or state.stalled >= PATIENCE_WITH_LEVELS:
+            return False
+        needed = int((state.evaluations + self.sample_size) / (1 - FINAL_SHARE)) + 1
+        spent = self.budget.exhausted(needed - 1, state.seconds / (1 - FINAL_SHARE))
+        return state.iterations < self.max_levels and not spent
+
+    def _done(self, state: ImportanceState) -> float:
+        done = state.final.count / self._planned_size(state)
+        if self.relative_error and state.final.relative_error:
+            done = min(done, (self.relative_error / state.final.relative_error) ** 2)
+        return min(done, 1)
+
+    def _planned_size(self, state: ImportanceState) -> int:
+        on_levels = state.evaluations - state.final.count
+        return self.final_size or max(USUAL_TOTAL - on_levels, LEAST_FINAL_SIZE)
+
+    def _round_size(self, state: ImportanceState) -> int:
+        drawn, planned = state.final.count, self._planned_size(state)
+        # Past the planned size, a look every quarter more wastes little and peeks seldom.
+        missing = planned - drawn if drawn < planned else drawn // 4 + 1
+        is_costly = self.sampling.objective.batching.divisible
+        return min(missing, COSTLY_ROUND_ROWS if is_costly else ROUND_ROWS)
+
+    def _count_evaluations(self, state: ImportanceState, batch: Batch) -> ImportanceState:
+        evaluations = state.evaluations + len(batch)
+        failures = state.failures + batch.failures
+        if failures == evaluations:
+            raise RunError(
+                f"The score was not a usable number for any of {evaluations:,} draws. "
+                f"One of them was {self.sampling.objective.show(batch.samples[0])}."
+            )
+        extreme = float(batch.losses.min())
+        best = extreme if state.best is None else min(state.best, extreme)
+        return replace(state, evaluations=evaluations, failures=failures, best=best)
+
+    def _record(self, state: ImportanceState, batch: Batch) -> Record:
+        value = self.sampling.objective.validation.value
+        return Record(
+            t=state.iterations,
+            descent=0,
+            gamma=None if state.level.gamma is None else value(state.level.gamma),
+            best=None if state.best is None else value(state.best),
+            sample_best=value(float(batch.losses.min())),
+            d_t=self.sampling.sampler.spread(state.params),
+            evaluations=state.evaluations,
+            seconds=state.seconds,
+            parameters=state.params,
+        )

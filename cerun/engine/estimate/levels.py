@@ -1,0 +1,174 @@
+"""The levels by which a sampler approaches an event: what each method fits it to.
+
+The methods differ in nothing else.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cerun.engine.arrays import Array, effective_size, relative_weights
+from cerun.engine.estimate.quantities import Expectation, Probability
+from cerun.engine.evaluation.batch import Batch
+
+# A sample whose effective size is this share of its size needs no better sampler.
+GOOD_ENOUGH = 0.25
+# Improved CE aims at, and stops below, this coefficient of variation.
+VARIATION = 1.5
+# A fit at the event that rests on fewer effective draws is made again, up to so many times.
+STEADY_DRAWS, MOST_REFITS = 25, 5
+
+
+@dataclass(frozen=True)
+class Level:
+    """How far the levels have come."""
+
+    # gamma_t, as a loss.
+    gamma: float | None = None
+    # For improved CE: the indicator's smoothing parameter.
+    smoothing: float | None = None
+    fits_at_event: int = 0
+    is_last: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class RankedSample:
+    """One level's draws, best first."""
+
+    ranked: Batch
+    # The logarithm of the likelihood ratio W at some rows. Densities can be costly.
+    log_ratios_at: Callable[[Array | slice], Array]
+    # Drawn from the inputs' own distribution.
+    is_first: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The next level, and the logarithm of each draw's weight in the fit; None asks for no fit."""
+
+    level: Level
+    logs: Array | None
+    # The weights are |H| W, so the fit aims at the density that would estimate with no variance.
+    is_optimal: bool = False
+
+
+# From the last level and its sample to the next; None where the sample shows no way forward.
+LevelRule = Callable[[Level, RankedSample], Target | None]
+
+
+@dataclass(frozen=True)
+class Multilevel:
+    """The textbook's levels (de Boer, Kroese, Mannor and Rubinstein, 2005).
+
+    gamma_t is the (1 - rho) quantile of the scores, and the weights are 1{S >= gamma_t} W.
+    """
+
+    event: Probability
+    elite_size: int
+    # Fit again at the event, from a sample that was aimed at it.
+    refits: bool = False
+
+    def __call__(self, last: Level, sample: RankedSample) -> Target | None:
+        ranked, threshold = sample.ranked, self.event.threshold
+        losses = ranked.losses[~ranked.failed]
+        gamma = next_level(losses, self.elite_size, last.gamma, threshold)
+        # An event with corners may never take up a whole elite, and a part of one is enough.
+        enough = 1 if last.gamma == threshold else max(self.elite_size // 3, 1)
+        if self.refits and np.count_nonzero(losses <= threshold) >= enough:
+            gamma = threshold
+        if gamma is None:
+            return None
+        rows, at_event = Probability(gamma).terms(ranked).rows, gamma == threshold
+        if at_event and _is_likely(sample, rows):
+            return Target(Level(gamma, is_last=True), None)
+        logs = _only(rows, sample.log_ratios_at(slice(None)))
+        is_last = at_event and (not self.refits or _is_refitted(last, logs))
+        return Target(Level(gamma, None, last.fits_at_event + at_event, is_last), logs, is_last)
+
+
+@dataclass(frozen=True)
+class Improved:
+    """Papaioannou, Geyer and Straub (2019): all draws count, under an indicator that hardens.
+
+    For the limit state g, the indicator of g <= 0 is replaced by Phi(-g / s), and s falls.
+    """
+
+    event: Probability
+
+    def __call__(self, last: Level, sample: RankedSample) -> Target | None:
+        from scipy.special import log_ndtr
+
+        threshold, hits = self.event.threshold, self.event.terms(sample.ranked).rows
+        if _is_likely(sample, hits):
+            return Target(Level(threshold, is_last=True), None)
+        margins, log_ratios = sample.ranked.losses - threshold, sample.log_ratios_at(slice(None))
+        if last.smoothing and len(hits):
+            gaps = _only(hits, -log_ndtr(-margins / last.smoothing))
+            if _variation(gaps) < VARIATION:
+                return Target(Level(threshold, is_last=True), _only(hits, log_ratios), True)
+        finite = np.abs(margins[np.isfinite(margins)])
+        if not finite.any() or np.ptp(finite) == 0:
+            return None
+        widest = last.smoothing or 10 * float(finite.max())
+        tried = widest * np.geomspace(0.97, 1e-3, 60)
+        misses = [abs(_variation(log_ratios + log_ndtr(-margins / s)) - VARIATION) for s in tried]
+        smoothing = float(tried[np.argmin(misses)])
+        logs = log_ratios + log_ndtr(-margins / smoothing)
+        finite_margins = np.nan_to_num(margins, posinf=0, neginf=0)
+        typical = float(np.average(finite_margins, weights=relative_weights(logs)))
+        return Target(Level(threshold + max(typical, 0), smoothing), logs)
+
+
+def by_magnitude(last: Level, sample: RankedSample) -> Target | None:
+    """For an expectation, which has no levels: the weights are |H| W from the start."""
+    terms = Expectation().terms(sample.ranked)
+    if not len(terms.rows):
+        return None
+    logs = np.full(len(sample.ranked), -np.inf)
+    logs[terms.rows] = sample.log_ratios_at(terms.rows) + terms.logs
+    is_good = effective_size(relative_weights(logs)) >= GOOD_ENOUGH * len(logs)
+    return Target(Level(is_last=is_good), None if is_good else logs, is_optimal=True)
+
+
+def next_level(
+    losses: Array, elite_size: int, previous: float | None, threshold: float
+) -> float | None:
+    """The loss that the elite reaches, but not past the event's. None if no draw got any further.
+
+    Where ties or a slow family keep the elite's quantile from moving, the level goes to the
+    median of the draws that did get further.
+    """
+    if not len(losses):
+        return None
+    ordered = np.sort(losses)
+    quantile = float(ordered[min(elite_size, len(ordered)) - 1])
+    if quantile <= threshold:
+        return threshold
+    behind = float(ordered[-1]) if previous is None else previous
+    if quantile < behind:
+        return quantile
+    further = ordered[ordered < behind]
+    return max(threshold, float(further[len(further) // 2])) if len(further) else None
+
+
+def _is_refitted(last: Level, logs: Array) -> bool:
+    is_steady = effective_size(relative_weights(logs)) >= STEADY_DRAWS
+    return last.fits_at_event >= (1 if is_steady else MOST_REFITS)
+
+
+def _is_likely(sample: RankedSample, hits: Array) -> bool:
+    """For such an event, likelihood ratios would only add noise."""
+    return sample.is_first and 2 * len(hits) >= len(sample.ranked)
+
+
+def _only(rows: Array, logs: Array) -> Array:
+    kept = np.full(len(logs), -np.inf)
+    kept[rows] = logs[rows]
+    return kept
+
+
+def _variation(logs: Array) -> float:
+    if not np.isfinite(logs.max()):
+        return np.inf
+    return float(np.sqrt(max(len(logs) / effective_size(relative_weights(logs)) - 1, 0)))

@@ -1,1 +1,0 @@
-"""Estimation: levels towards an event, then a fresh weighted sample."""

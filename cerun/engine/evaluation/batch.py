@@ -1,0 +1,49 @@
+"""Scored candidates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Candidates with their losses: scores turned so that smaller is always better.
+
+    A candidate whose score failed has an infinite loss and an infinite violation.
+    """
+
+    samples: Array
+    losses: Array
+    violations: Array
+    # What else the problem reported, a row a candidate. The engine only carries it.
+    outputs: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.losses)
+
+    def __getitem__(self, rows: Array | slice) -> Batch:
+        return Batch(*(part[rows] for part in self._parts))
+
+    @property
+    def _parts(self) -> list[Array]:
+        parts = [self.samples, self.losses, self.violations]
+        return parts if self.outputs is None else [*parts, self.outputs]
+
+    @property
+    def failed(self) -> Array:
+        return np.isinf(self.violations)
+
+    @property
+    def failures(self) -> int:
+        return int(np.count_nonzero(self.failed))
+
+    @staticmethod
+    def join(batches: Sequence[Batch]) -> Batch:
+        if len(batches) == 1:
+            return batches[0]
+        return Batch(*map(np.concatenate, zip(*(batch._parts for batch in batches), strict=True)))

@@ -1,0 +1,64 @@
+"""Cuts a sample into blocks, and hands them to the evaluator."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from cerun.common.limits import clamped
+from cerun.engine.arrays import Array, Parameters
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.evaluation.batch import Batch
+from cerun.engine.evaluation.evaluator import Block, Evaluator, OutOfTime
+from cerun.engine.evaluation.objective import Objective
+from cerun.engine.streams import Purpose, Stream
+
+# A block stays in the processor's cache. Its size is part of what a seed means.
+BLOCK_CELLS = 2**17
+BLOCK_ROWS = (128, 16_384)
+
+
+def _never() -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """All that a loop needs in order to draw candidates and to learn their scores."""
+
+    sampler: Sampler
+    objective: Objective
+    evaluator: Evaluator
+
+    def draw(
+        self, params: Parameters, n: int, stream: Stream, out_of_time: OutOfTime = _never
+    ) -> Iterator[Batch]:
+        """Draw and score `n` candidates, batch by batch; fewer, but not none, once time is out."""
+        draw = self.sampler.drawing(params)
+
+        def rows(first: int, block: Stream) -> Array:
+            return draw(min(self._block_rows, n - first), block.generator(Purpose.DRAW))
+
+        return self._evaluate(rows, n, stream, out_of_time)
+
+    def score(self, samples: Array, stream: Stream, out_of_time: OutOfTime = _never) -> Batch:
+        """Score rows that were not drawn here; only the first ones, once time is out."""
+
+        def rows(first: int, block: Stream) -> Array:
+            return samples[first : first + self._block_rows]
+
+        return Batch.join(list(self._evaluate(rows, len(samples), stream, out_of_time)))
+
+    @cached_property
+    def _block_rows(self) -> int:
+        fitting = clamped(BLOCK_CELLS // self.objective.problem.space.size, *BLOCK_ROWS)
+        return self.objective.batching.rows or fitting
+
+    def _evaluate(
+        self, rows: Callable[[int, Stream], Array], n: int, stream: Stream, out_of_time: OutOfTime
+    ) -> Iterator[Batch]:
+        def block(first: int) -> Block:
+            own = stream.child(first // self._block_rows)
+            return Block(partial(rows, first, own), own)
+
+        blocks = map(block, range(0, n, self._block_rows))
+        return self.evaluator.evaluate(self.objective, blocks, out_of_time)

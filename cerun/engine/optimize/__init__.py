@@ -1,0 +1,1 @@
+"""Optimisation. `update` is the textbook step, and `loop` repeats it until a rule says stop."""

@@ -1,1 +1,0 @@
-"""Optimisation: descents towards the best score."""

@@ -1,0 +1,60 @@
+"""What every loop is to those who run it and listen to it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from cerun.engine.arrays import Parameters
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Totals:
+    """What the state of every loop counts."""
+
+    iterations: int = 0
+    evaluations: int = 0
+    failures: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One iteration. Scores are in the user's terms; counts and times are totals so far."""
+
+    t: int
+    descent: int
+    gamma: float | None
+    best: float | None
+    sample_best: float | None
+    d_t: float
+    evaluations: int
+    seconds: float
+    parameters: Parameters
+
+
+@dataclass(frozen=True)
+class Step(Generic[State]):
+    """A checkpoint that a run can go on from, and the iteration that led to it, if one did."""
+
+    state: State
+    record: Record | None = None
+    # A step that only the end of a run brings about: one that a budget cut short, or a last
+    # scoring. A run that goes further starts from the state before it.
+    provisional: bool = False
+    # How much is done of a stage that has no iterations, from 0 to 1.
+    done: float | None = None
+
+
+class Loop(Protocol[State]):
+    """A method as a sequence of states. It keeps none itself, so it can go on from any."""
+
+    def start(self) -> State:
+        """The state before any work."""
+
+    def steps(self, state: State) -> Iterator[Step[State]]:
+        """Go on from `state` until there is a reason to stop."""
+
+    def stop_reason(self, state: State) -> str | None:
+        """Why the run is over, if it is."""

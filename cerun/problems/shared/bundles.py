@@ -1,0 +1,45 @@
+"""Files that hold several instances, of which the option `pick` chooses one."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import model_validator
+
+from cerun.common.wording import counted, listing, suggestion
+from cerun.engine.contracts.options import locate
+from cerun.engine.contracts.problem import Problem
+from cerun.errors import OptionError
+
+Instance = TypeVar("Instance")
+
+
+class BundleOptions(Problem.Options):
+    @model_validator(mode="before")
+    @classmethod
+    def _split_pick_from_path(cls, data: Any) -> Any:
+        """`instance: bundle.txt#NAME` is short for `instance` and `pick`."""
+        written = data.get("instance") if isinstance(data, dict) else None
+        if not isinstance(written, str) or "#" not in written or os.path.exists(locate(written)):
+            return data
+        path, _, pick = written.rpartition("#")
+        return {**data, "instance": locate(path, written_in=written), "pick": pick}
+
+
+def picked(
+    instances: Sequence[Instance], titled: Mapping[str, Instance], pick: str | None
+) -> Instance:
+    """By position from 1, or by a title in upper case."""
+    if pick is None and len(instances) == 1:
+        return instances[0]
+    holds = f"The file holds {counted(len(instances), 'problem')}"
+    if pick is None:
+        names = f", or by name: {listing(titled, 'or', most=4)}" if titled else ""
+        raise OptionError("pick", f"missing. {holds}: pick one by its position from 1{names}.")
+    name = pick.upper().removesuffix(".DAT")
+    if name in titled:
+        return titled[name]
+    if pick.isdecimal() and 1 <= int(pick) <= len(instances):
+        return instances[int(pick) - 1]
+    hint = f" {suggestion(name, titled)}" if titled and not pick.isdecimal() else ""
+    raise OptionError("pick", f"there is no problem '{pick}'. {holds}, counted from 1.{hint}")

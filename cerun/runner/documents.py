@@ -1,0 +1,36 @@
+"""From what a user names as a config, be it a file, a trace, a name or a dict, to a document."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cerun.common.wording import shortened
+from cerun.config.bundled import find_config
+from cerun.config.document import Document, plain_data
+from cerun.errors import InputError
+from cerun.formats.text import read_text
+from cerun.traces.relocation import found_again
+from cerun.traces.trace import is_trace, parse_trace
+
+
+def load_document(source: object, /, **keywords: Any) -> Document:
+    document = Document(plain_data(source)) if isinstance(source, Mapping) else _read(source)
+    for key, value in keywords.items():
+        document.override(key, value, f"argument {key}")
+    return document
+
+
+def stored_document(config: Mapping[str, Any], digests: Mapping[str, str], path: Path) -> Document:
+    """The resolved config that the trace or the sweep at `path` holds."""
+    return Document(found_again(config, digests, path.parent), path, digests=digests)
+
+
+def _read(source: object) -> Document:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A config is a path, a name or a dict, not {shortened(repr(source))}.")
+    file = read_text(find_config(os.fspath(source)))
+    if not is_trace(file):
+        return Document.of_yaml(file)
+    trace = parse_trace(file)
+    return stored_document(trace.config, trace.digests, trace.path)

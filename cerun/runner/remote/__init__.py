@@ -1,0 +1,1 @@
+"""Scoring on worker processes, local or on Dask."""

@@ -1,0 +1,78 @@
+"""The evaluator that scores on workers. The draws, and so the result, stay as they are."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.engine.contracts.abilities import decoder_of
+from cerun.engine.evaluation.batch import Batch
+from cerun.engine.evaluation.evaluator import Block, OutOfTime, until
+from cerun.engine.evaluation.objective import Objective
+from cerun.engine.evaluation.validation import ScoreValidation
+from cerun.parallel.threads import map_in_order
+from cerun.parallel.workers import Workers
+from cerun.runner.experiment import Experiment
+from cerun.runner.remote.payload import Payload
+
+# Long enough to outweigh sending it, and short enough to keep all workers busy to the end.
+CHUNK_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class _RemoteObjective:
+    """What a worker needs to build the objective again."""
+
+    payload: Payload
+    validation: ScoreValidation
+    local_search: bool
+
+    def _built(self) -> Objective:
+        experiment = self.payload.unpack()
+        decode = decoder_of(experiment.sampler)
+        return Objective(experiment.problem, self.validation, decode, self.local_search)
+
+    def score_block(self, block: tuple[Array, np.random.Generator]) -> Batch:
+        return self._built().score_block(block[0].copy(), block[1])
+
+    def score_rows(self, chunk: tuple[Array, Array]) -> tuple[Batch, float]:
+        objective, started = self._built(), perf_counter()
+        return objective.score_rows(chunk[0].copy(), chunk[1]), perf_counter() - started
+
+
+class OnWorkers:
+    """Draws here, and sends each worker a block, or some rows of a divisible problem's block."""
+
+    def __init__(self, experiment: Experiment, workers: Workers) -> None:
+        self._payload = Payload.of(experiment, with_files=not workers.are_local)
+        self._workers = workers
+        self._seconds_a_row = math.inf
+
+    def evaluate(
+        self, objective: Objective, blocks: Iterable[Block], out_of_time: OutOfTime
+    ) -> Iterator[Batch]:
+        """A batch for each block."""
+        remote = _RemoteObjective(self._payload, objective.validation, objective.local_search)
+        if objective.batching.divisible:
+            shared = (until(out_of_time, self._share_out(remote, block)) for block in blocks)
+            return until(out_of_time, (Batch.join(list(chunks)) for chunks in shared))
+        drawn, ahead = ((b.rows(), b.score_rng()) for b in blocks), 2 * self._workers.count
+        return until(out_of_time, map_in_order(self._workers, ahead, remote.score_block, drawn))
+
+    def _share_out(self, remote: _RemoteObjective, block: Block) -> Iterator[Batch]:
+        (samples, seeds), count = block.rows_with_seeds(), self._workers.count
+
+        def chunks() -> Iterator[tuple[Array, Array]]:
+            done = 0
+            while done < len(samples):
+                fair = -(-(len(samples) - done) // count)
+                rows = max(1, min(int(CHUNK_SECONDS / self._seconds_a_row), fair))
+                yield samples[done : done + rows], seeds[done : done + rows]
+                done += rows
+
+        for batch, seconds in map_in_order(self._workers, 4 * count, remote.score_rows, chunks()):
+            self._seconds_a_row = max(seconds, 1e-9) / len(batch)
+            yield batch

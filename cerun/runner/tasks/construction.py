@@ -1,0 +1,66 @@
+"""From settings to the parts of the engine that every task has."""
+
+from cerun.common import limits
+from cerun.config.settings import Limits, Settings
+from cerun.engine.budget import Budget
+from cerun.engine.contracts.abilities import decoder_of
+from cerun.engine.evaluation.blocks import Sampling
+from cerun.engine.evaluation.evaluator import Evaluator
+from cerun.engine.evaluation.objective import Objective
+from cerun.engine.evaluation.ranking import elite_count
+from cerun.engine.evaluation.validation import ScoreValidation
+from cerun.errors import OptionError
+from cerun.runner.tasks.task import Setup
+
+# The cap on iterations where a config switches off its own cap and sets no budget.
+FALLBACK_ITERATIONS = 10_000
+
+
+def elite_size(settings: Settings) -> int:
+    """From `elite`, or from `rho` and `N`."""
+    if settings.elite is None:
+        assert settings.rho is not None
+        return elite_count(settings.N, settings.rho)
+    if settings.elite > settings.N:
+        raise OptionError("elite", f"{settings.elite:,} is more than N, which is {settings.N:,}.")
+    return settings.elite
+
+
+def elite_cautions(settings: Settings) -> list[str]:
+    """A warning where the elite is too small to learn from."""
+    if elite_size(settings) > 1:
+        return []
+    return [
+        f"The elite is a single candidate of N = {settings.N:,}, so the "
+        "distribution will collapse on luck. Raise N or rho."
+    ]
+
+
+def sampling_for(
+    setup: Setup, evaluator: Evaluator, validation: ScoreValidation, local_search: bool = False
+) -> Sampling:
+    """Joins the sampler, the problem and the evaluator."""
+    objective = Objective(setup.problem, validation, decoder_of(setup.sampler), local_search)
+    return Sampling(setup.sampler, objective, evaluator)
+
+
+def budget_of(stop: Limits) -> Budget:
+    """The limits that hold for the whole run."""
+    return Budget(stop.max_evaluations, stop.max_seconds)
+
+
+def iteration_cap(stop: Limits) -> int:
+    """`stop.max_iterations`; where that is off, what keeps the run from going on for ever."""
+    budgeted = stop.max_evaluations or stop.max_seconds
+    fallback = 2**62 if budgeted else FALLBACK_ITERATIONS
+    return fallback if stop.max_iterations is None else stop.max_iterations
+
+
+def require_room(rows: int, width: int) -> None:
+    """Refuse a sample that would not fit in memory."""
+    if rows * width > limits.ARRAY_CELLS:
+        raise OptionError(
+            "N",
+            f"an iteration would keep {rows:,} candidates of {width:,} numbers, above the limit "
+            f"of {limits.ARRAY_CELLS:,} numbers. Lower it.",
+        )

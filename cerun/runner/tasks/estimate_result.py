@@ -1,0 +1,77 @@
+"""Reads an estimator's summary as a result."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cerun.common.wording import to_digits
+from cerun.engine.arrays import Array
+from cerun.engine.estimate.diagnostics import input_shares
+from cerun.engine.estimate.estimator import Summary
+from cerun.result import EstimateResult, json_data
+from cerun.runner.tasks.task import Keys
+
+# With no miss in n draws, the chance of one is below this over n, at 95%.
+RULE_OF_THREE = 3
+MOST_DRIVERS, LEAST_DRIVER_SHARE = 10, 0.005
+NO_FIGURES = dict.fromkeys(("estimate", "log10_estimate", "relative_error", "ci95", "ess", "k_hat"))
+
+
+def estimate_result(
+    fields: Keys, summary: Summary, names: Sequence[str], is_probability: bool, is_count: bool
+) -> EstimateResult:
+    """`fields` are those that every result has, but for the details. `names` are the inputs'."""
+    if summary.is_exact:
+        figures = _exact_figures(summary.mean)
+    else:
+        figures = _sampled_figures(summary, is_probability, is_count)
+    details = json_data(_details(summary, is_probability, names))
+    return EstimateResult(**fields, details=details, **figures)
+
+
+def _exact_figures(value: float) -> Keys:
+    log10 = math.log10(value) if value > 0 else None
+    known = {"estimate": value, "log10_estimate": log10, "relative_error": 0.0}
+    return NO_FIGURES | known | {"ci95": [value, value]}
+
+
+def _sampled_figures(summary: Summary, is_probability: bool, is_count: bool) -> Keys:
+    if not summary.hits:
+        return NO_FIGURES
+    estimate, low, high = map(summary.unscaled, (summary.mean, *summary.interval))
+    log10, error, is_zero = summary.log10(summary.mean), summary.relative_error, not summary.mean
+    if is_probability:
+        low = low if error else estimate * (1 - RULE_OF_THREE / summary.draws)
+        estimate, low, high = (min(max(value, 0.0), 1.0) for value in (estimate, low, high))
+        log10 = log10 and min(log10, 0.0)
+    in_range = math.isfinite(high - low) and (high != 0 or is_zero)
+    return {
+        "estimate": estimate if math.isfinite(estimate) and (estimate or is_zero) else None,
+        "log10_estimate": log10,
+        "relative_error": error if math.isfinite(error) else None,
+        "ci95": [max(low, 0.0) if is_count else low, high] if in_range else None,
+        "ess": summary.effective_size,
+        "k_hat": summary.k_hat,
+    }
+
+
+def _details(summary: Summary, is_probability: bool, names: Sequence[str]) -> Keys:
+    details: Keys = {"final_sample": summary.draws, "hits": summary.hits}
+    if not summary.hits or summary.draws < 2:
+        return details
+    details["log10_ci95"] = [summary.log10(end) for end in summary.interval]
+    chance, error = summary.unscaled(summary.mean), summary.relative_error
+    if is_probability and 1e-290 < chance < 1 and error > 1e-9:
+        details["crude_draws"] = to_digits((1 - chance) / chance / error**2, 3)
+    if is_probability and names and summary.input_moments is not None:
+        shares = input_shares(summary.input_moments, summary.effective_size)
+        details["drivers"] = {} if shares is None else _leading(names, shares)
+    return details
+
+
+def _leading(names: Sequence[str], shares: Array) -> dict[str, float]:
+    leading = np.argsort(-shares, kind="stable")[:MOST_DRIVERS]
+    return {
+        names[i]: round(float(shares[i]), 3) for i in leading if shares[i] >= LEAST_DRIVER_SHARE
+    }

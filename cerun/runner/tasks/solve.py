@@ -1,0 +1,136 @@
+"""`solve`: from settings to a search."""
+
+import math
+from typing import Literal
+
+from cerun.common import limits
+from cerun.config.alpha import schedules_for
+from cerun.config.settings import SearchSettings, SearchStop
+from cerun.engine.contracts.abilities import has_density, has_local_search
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.spaces import Choices
+from cerun.engine.evaluation.blocks import Sampling
+from cerun.engine.evaluation.evaluator import Evaluator
+from cerun.engine.evaluation.validation import ScoreValidation
+from cerun.engine.optimize import stopping
+from cerun.engine.optimize.loop import Search
+from cerun.engine.optimize.noise import Rescoring
+from cerun.engine.optimize.selection import AdaptiveSample, RandomSample, Selection, WholeSpace
+from cerun.engine.optimize.state import SearchState
+from cerun.engine.optimize.update import CrossEntropyUpdate
+from cerun.engine.optimize.weighting import weighting_for
+from cerun.engine.streams import Stream
+from cerun.errors import OptionError
+from cerun.result import SolveResult
+from cerun.runner.tasks import construction
+from cerun.runner.tasks.solve_result import solve_result
+from cerun.runner.tasks.task import Keys, Setup, Task
+
+MOST_GROWTH = 1024
+DEFAULT_RESCORING = 3000
+ADAPTIVE_STOP = {"best_stall": 5, "unreliable": 3}
+
+
+class SolveTask(Task):
+    """Optimisation."""
+
+    Settings = SearchSettings
+    headline = "best_value"
+    has_solution = True
+
+    loop: Search
+
+    def __init__(self, setup: Setup, evaluator: Evaluator) -> None:
+        problem, sampler, self._setup = setup.problem, setup.sampler, setup
+        settings: SearchSettings = setup.settings
+        if settings.local_search and not has_local_search(problem):
+            raise OptionError("local_search", "this problem has none. Leave the key out.")
+        if problem.noisy and (settings.stop.max_evaluations or math.inf) < 2:
+            raise OptionError("stop.max_evaluations", "a noisy score needs at least 2.")
+        self.cautions = [] if settings.deterministic else construction.elite_cautions(settings)
+        validation = ScoreValidation(problem.goal == "maximize")
+        sampling = construction.sampling_for(setup, evaluator, validation, settings.local_search)
+        update = CrossEntropyUpdate(
+            sampler,
+            draw=(_whole_space if settings.deterministic else _random_sample)(sampling, settings),
+            weigh=weighting_for(sampler, settings.elite_power),
+            alpha=schedules_for(settings.alpha, sampler.smoothed()),
+        )
+        rescoring = None
+        if problem.noisy and settings.rescoring:
+            unimproved = construction.sampling_for(setup, evaluator, validation)
+            rescoring = Rescoring(unimproved, Stream(setup.seed), settings.rescoring)
+        self.loop = Search(
+            update,
+            sampling.objective,
+            seed=setup.seed,
+            rules=_rules(settings.stop),
+            budget=construction.budget_of(settings.stop),
+            restarts=_restarts(settings),
+            injections=settings.injections,
+            target=settings.stop.target,
+            rescoring=rescoring,
+        )
+
+    def result(self, state: SearchState, stop_reason: str) -> SolveResult:
+        return solve_result(self._setup, self.loop.objective, state, stop_reason)
+
+    @classmethod
+    def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:
+        advised: Keys = ({"rescoring": DEFAULT_RESCORING} if problem.noisy else {}) | recommended
+        if "N_max" in advised | given:
+            return advised | {"stop": advised.get("stop", {}) | ADAPTIVE_STOP}
+        return advised
+
+
+def _random_sample(sampling: Sampling, settings: SearchSettings) -> Selection:
+    if settings.N_max is not None and settings.N_max < settings.N:
+        raise OptionError("N_max", f"{settings.N_max:,} is less than N, which is {settings.N:,}.")
+    elite, width = construction.elite_size(settings), sampling.objective.problem.space.size
+    kept = (settings.N_max or settings.N) if sampling.sampler.uses_whole_sample else elite
+    construction.require_room(kept, width)
+    room = min(limits.ARRAY_CELLS / (kept * width), limits.SAMPLE_SIZE / settings.N, MOST_GROWTH)
+    plain = RandomSample(sampling, settings.N, elite, settings.restart_growth, room)
+    return plain if settings.N_max is None else AdaptiveSample(plain, settings.N_max)
+
+
+def _whole_space(sampling: Sampling, settings: SearchSettings) -> Selection:
+    space = sampling.objective.problem.space
+    if not isinstance(space, Choices) or not has_density(type(sampling.sampler)):
+        raise OptionError("deterministic", "it needs vectors of choices, and a sampler's density.")
+    if space.size * math.log2(space.count) > math.log2(limits.ENUMERATED_POINTS):
+        points = f"{space.count}^{space.size} candidates"
+        raise OptionError(
+            "deterministic", f"{points} are above the limit of {limits.ENUMERATED_POINTS:,}."
+        )
+    if settings.local_search or settings.N_max:
+        raise OptionError(
+            "deterministic", "it draws no sample for local_search or N_max to work on."
+        )
+    rho = settings.rho or construction.elite_size(settings) / settings.N
+    return WholeSpace(sampling, space.points(), rho)
+
+
+def _rules(stop: SearchStop) -> tuple[stopping.Rule, ...]:
+    rules: tuple[stopping.Rule | Literal[False], ...] = (
+        stop.degenerate is not None and stopping.Degenerate(stop.degenerate),
+        stop.gamma_stall is not None and stopping.GammaStall(stop.gamma_stall),
+        stop.best_stall is not None and stopping.BestStall(stop.best_stall),
+        stop.parameter_change is not None and stopping.ParameterChange(stop.parameter_change),
+        stop.unreliable is not None and stopping.Unreliable(stop.unreliable),
+        stop.outclassed is not None and stopping.Outclassed(stop.outclassed),
+        stopping.diverged,
+        stopping.MaxIterations(construction.iteration_cap(stop)),
+    )
+    return tuple(rule for rule in rules if rule)
+
+
+def _restarts(settings: SearchSettings) -> float:
+    if settings.restarts != "auto":
+        return settings.restarts
+    if settings.stop.max_evaluations is None and settings.stop.max_seconds is None:
+        raise OptionError(
+            "restarts",
+            "auto needs a budget to spend. Set stop.max_seconds or stop.max_evaluations.",
+        )
+    return math.inf

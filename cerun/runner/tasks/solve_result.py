@@ -1,0 +1,80 @@
+"""Reads a search's state as a result."""
+
+from dataclasses import replace
+
+from cerun.engine.contracts.problem import Answer
+from cerun.engine.evaluation.objective import Objective
+from cerun.engine.optimize.state import Candidate, SearchState
+from cerun.errors import RunError
+from cerun.result import SolveResult, json_data
+from cerun.runner.tasks.task import Setup
+
+FEWEST_FRESH_SCORES = 20
+_DOUBTS = {
+    "diverged": "The score seems to improve without end. Bound the variables, or check goal.",
+    "unreliable": "Even samples of N_max made no progress, so the answer is unreliable. "
+    "Raise N_max.",
+}
+
+
+def solve_result(
+    setup: Setup, objective: Objective, state: SearchState, reason: str
+) -> SolveResult:
+    """The best candidate in the problem's own terms, with any reason to doubt it."""
+    answer = _answer(objective, state.best) if state.best else Answer(float("nan"), None)
+    is_lucky = setup.problem.noisy and not state.rescored and not answer.is_exact
+    warnings = [*answer.warnings]
+    if state.failures:
+        warnings.append(
+            f"The score or a constraint was NaN or infinite for {state.failures:,} of "
+            f"{state.evaluations:,} candidates. They were ranked last."
+        )
+    if doubt := _doubt(state, reason, answer, objective.local_search):
+        warnings.append(doubt)
+    return SolveResult(
+        **setup.result_fields(state, reason),
+        warnings=warnings,
+        details=json_data(answer.details),
+        best_value=None if is_lucky else json_data(answer.value),
+        best_solution=json_data(answer.solution),
+        feasible=state.best is not None and state.best.feasible,
+        standard_error=None if answer.is_exact else state.standard_error,
+    )
+
+
+def _answer(objective: Objective, best: Candidate) -> Answer:
+    try:
+        candidate = objective.candidates(best.point[None])[0]
+        answer = objective.problem.answer(candidate, objective.validation.value(best.loss))
+        return replace(answer, details=dict(answer.details), warnings=[*answer.warnings])
+    except Exception as error:
+        raise RunError(
+            f"The problem's answer() must return Answer(value, solution, details), but it led "
+            f"to {type(error).__name__}: {error}."
+        ) from error
+
+
+def _doubt(state: SearchState, reason: str, answer: Answer, local_search: bool) -> str | None:
+    """The gravest reason not to trust the answer."""
+    if state.best and not state.best.feasible:
+        if answer.warnings:
+            return None
+        return (
+            "No feasible candidate was found; the answer is the one that came nearest. "
+            "Check that the constraints can be met, or raise N."
+        )
+    are_few = state.rescored < FEWEST_FRESH_SCORES
+    if state.rescored and not answer.is_exact and (are_few or not state.standard_error):
+        fault = "few" if are_few else "all alike"
+        return (
+            f"The answer's {state.rescored:,} fresh scores are {fault}, "
+            "so its value and its error may miss what is rare. "
+            "Raise rescoring, the budget, or the problem's own replicates."
+        )
+    never_moved = state.descent.flat and state.descent.gamma_age == state.iterations > 1
+    if never_moved and not local_search and reason not in _DOUBTS:
+        return (
+            "The score is flat wherever the search looked, so nothing guided it. "
+            "Give the score a slope, or raise N."
+        )
+    return _DOUBTS.get(reason)

@@ -1,0 +1,67 @@
+"""What the runner needs from each kind of run."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+from cerun.config import settings
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.evaluation.evaluator import Evaluator
+from cerun.engine.steps import Loop, Totals
+from cerun.result import Result
+
+Keys = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The built plugins and the checked settings that a task is made from."""
+
+    command: str
+    problem: Problem
+    sampler: Sampler
+    # Of the task's class `Settings`.
+    settings: Any
+    seed: int
+
+    def result_fields(self, state: Totals, stop_reason: str) -> Keys:
+        """The fields of a result that every task fills in alike."""
+        totals = {part.name: getattr(state, part.name) for part in fields(Totals)}
+        return {"command": self.command, "seed": self.seed, "stop_reason": stop_reason} | totals
+
+
+class Task(ABC):
+    """An engine loop set up from a config, and the reading of its state as a result."""
+
+    Settings: ClassVar[type[settings.Settings]]
+    # The field of the result that is the answer, which a config's `reference` also gives.
+    headline: ClassVar[str]
+    # Whether the answer is a candidate, which can be written to a file.
+    has_solution: ClassVar[bool] = False
+    # Whether draws are weighed by likelihood ratios, for which the sampler needs a density.
+    needs_density: ClassVar[bool] = False
+    # Why a run that went to its end has no answer.
+    nothing_found: ClassVar[str] = ""
+
+    loop: Loop[Any]
+    # Warnings that are known before the run.
+    cautions: list[str]
+
+    @abstractmethod
+    def __init__(self, setup: Setup, evaluator: Evaluator) -> None:
+        """Raises `OptionError` for settings that do not go together."""
+
+    @abstractmethod
+    def result(self, state: Any, stop_reason: str) -> Result:
+        """The answer as of a state of the loop."""
+
+    @classmethod
+    def problem_of(cls, named: Problem) -> Problem:
+        """The problem to work on, given the one that the config names."""
+        return named
+
+    @classmethod
+    def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:
+        """The problem's recommendations, as this task amends them for the config's own keys."""
+        return recommended

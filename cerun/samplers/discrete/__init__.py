@@ -1,0 +1,1 @@
+"""Samplers of bits, choices and whole numbers."""

@@ -1,0 +1,76 @@
+"""Independent coin flips."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+from cerun.engine.arrays import Array, Parameters, weighted_mean
+from cerun.engine.contracts.options import Probability
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.contracts.spaces import Binary
+from cerun.errors import OptionError
+from cerun.samplers.discrete.relabelling import Labels, aligned
+
+RESOLUTION = 2**31
+
+
+def flip_coins(p: Array, n: int, rng: np.random.Generator) -> Array:
+    """`n` rows of 0 and 1, from raw bits: twice as fast as from floats, and exact at 0 and 1."""
+    cells = n * p.shape[-1]
+    bits = rng.bit_generator.random_raw((cells + 1) // 2).view(np.uint32)[:cells]
+    bits >>= 1
+    heads: Array = bits.reshape(n, p.shape[-1]) < np.rint(p * RESOLUTION).astype(np.uint32)
+    return heads.view(np.uint8)
+
+
+def coin_spread(p: Array) -> float:
+    return float(np.minimum(p, 1 - p).max())
+
+
+def coin_log_density(p: Array, samples: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        logs: Array = np.where(samples, np.log(p), np.log1p(-p)).sum(axis=1)
+    return logs
+
+
+class Bernoulli(Sampler):
+    """Each entry is 1 with its own probability."""
+
+    class Options(Sampler.Options):
+        p: Probability | list[Probability] = Field(
+            0.5, description="The starting probability of a 1: one for all, or one an entry."
+        )
+        labels: Labels = "pin"
+
+    spaces = (Binary,)
+
+    def __init__(self, space: Binary, options: Options) -> None:
+        if isinstance(options.p, list) and len(options.p) != space.size:
+            raise OptionError("p", f"expected {space.size} probabilities, found {len(options.p)}.")
+        self._start = np.full(space.size, options.p, dtype=float)
+        self._align = options.labels == "align" and space.interchangeable
+        if space.interchangeable and options.labels == "pin":
+            self._start[0] = 1  # one of each pair of mirror images is enough
+
+    def initial(self) -> Parameters:
+        return {"p": self._start}
+
+    def sample(self, params: Parameters, n: int, rng: np.random.Generator) -> Array:
+        return flip_coins(params["p"], n, rng)
+
+    def fit(
+        self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
+    ) -> Parameters:
+        if self._align:
+            samples = aligned(samples, np.column_stack([1 - params["p"], params["p"]]))
+        return {"p": np.minimum(weighted_mean(samples, weights), 1)}
+
+    def spread(self, params: Parameters) -> float:
+        return coin_spread(params["p"])
+
+    def mode(self, params: Parameters) -> Array:
+        return (params["p"] > 0.5).astype(np.uint8)
+
+    def log_density(self, params: Parameters, samples: Array) -> Array:
+        return coin_log_density(params["p"], samples)

@@ -1,0 +1,44 @@
+"""The maximum-likelihood fits that several samplers share."""
+
+import numpy as np
+
+from cerun.engine.arrays import Array, Parameters, weighted_mean
+from cerun.engine.contracts.sampler import Sampler
+
+# A mixture starts from its last fit, so a few steps of expectation-maximisation are enough.
+EM_STEPS = 3
+
+
+def moments(samples: Array, weights: Array) -> dict[str, Array]:
+    mean = weighted_mean(samples, weights)
+    return {"mean": mean, "std": np.sqrt(weighted_mean(np.square(samples - mean), weights))}
+
+
+class MomentSampler(Sampler):
+    def fit(
+        self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
+    ) -> Parameters:
+        return moments(samples, weights)
+
+    def spread(self, params: Parameters) -> float:
+        return float(params["std"].max())
+
+
+def responsibilities(log_densities: Array, weights: Array) -> Array:
+    """Each point's weight, split among the components: a row a point."""
+    parts: Array = np.exp(log_densities - log_densities.max(axis=1, keepdims=True))
+    parts *= (weights / parts.sum(axis=1))[:, None]
+    return parts
+
+
+def frequencies(samples: Array, weights: Array, count: int) -> Array:
+    """Entry (i, j) is the weighted share of the samples whose i-th entry is j."""
+    size = samples.shape[1]
+    cells = samples + np.arange(size) * count
+    totals = np.bincount(cells.ravel(), np.repeat(weights, size), minlength=size * count)
+    shares: Array = totals.reshape(size, count) / weights.sum()
+    return shares
+
+
+def row_spread(probabilities: Array) -> float:
+    return max(0.0, float(1 - probabilities.max(axis=-1).min()))

@@ -1,0 +1,1 @@
+"""Importance densities: samplers for estimating and counting."""

@@ -1,0 +1,193 @@
+"""A mixture importance density in standard normal space, which finds its own form.
+
+Four families are fitted to each level's elite:
+
+- one normal over the whole event;
+- a normal for each separate region of it (`clusters`, `normal_fit`);
+- independent inputs that each pass a threshold more often than they should (`cuts`);
+- a unit normal in which any one input is moved far out (`kicks`).
+
+The families' mixture weights are fitted to the next sample, which they have not seen, so that none
+gains by overfitting. Each normal comes twice: a close fit makes the estimate precise, and a loose
+one keeps the variance of the likelihood ratios finite. A defensive component, a wide normal at the
+origin, looks for regions not yet known. The likelihood ratio's denominator is the whole mixture.
+
+Traces keep the families' mixture weights as `trust`, and the defensive variance as `wide`.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import compress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cerun.engine.arrays import Array, Parameters, log_sum_exp
+from cerun.engine.contracts.abilities import Explores, HasOwnCoordinates, HasOwnInputs
+from cerun.engine.contracts.sampler import Draw, Sampler
+from cerun.engine.contracts.spaces import Exponentials, StandardNormals
+from cerun.samplers.drawing import PreparedSampler
+from cerun.samplers.importance.adaptive_mixture import tuning
+from cerun.samplers.importance.adaptive_mixture.clusters import (
+    nearest,
+    overshadowed,
+    region_centres,
+)
+from cerun.samplers.importance.adaptive_mixture.kicks import Kicks, fit_kicks
+from cerun.samplers.importance.adaptive_mixture.normal_fit import fit_component
+from cerun.samplers.importance.adaptive_mixture.normals import Component, packed, unpacked
+
+if TYPE_CHECKING:
+    from cerun.samplers.importance.adaptive_mixture.cuts import Cuts
+
+    # A density with its mixture weight.
+    Part = tuple[float, Component | Cuts | Kicks]
+
+
+# Densities are found for this many numbers at a time, which stay in the cache.
+DENSITY_CELLS = 2**16
+
+
+class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, Explores):
+    """For rare events of any shape: a mixture that needs no tuning."""
+
+    spaces = (StandardNormals, Exponentials)
+    uses_whole_sample = True
+
+    def __init__(self, space: StandardNormals | Exponentials, options: Sampler.Options) -> None:
+        self._space, self._origin = space, np.zeros(space.size)
+        self.own_inputs = StandardNormals(space.size)
+
+    def candidates(self, samples: Array) -> Array:
+        if not isinstance(self._space, Exponentials):
+            return samples
+        from scipy.special import log_ndtr
+
+        return np.asarray(-log_ndtr(-samples) * self._space.means)
+
+    def initial(self) -> Parameters:
+        return packed([Component.round(self._origin)]) | {
+            "wide": np.ones(1),
+            "stage": np.array([tuning.NOMINAL]),
+        }
+
+    def smoothed(self) -> tuple[str, ...]:
+        return ()
+
+    def widened(self, params: Parameters) -> Parameters:
+        return {**params, "wide": params["wide"] * (1 + 2 / math.sqrt(len(self._origin) + 2))}
+
+    def finalised(self, params: Parameters) -> Parameters:
+        return (
+            params
+            if params["stage"] == tuning.NOMINAL
+            else {**params, "stage": np.array([tuning.AT_THE_END])}
+        )
+
+    def spread(self, params: Parameters) -> float:
+        return math.sqrt(max(params["variances"].max(initial=0), params["rest"].max()))
+
+    def fit(
+        self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
+    ) -> Parameters:
+        from cerun.samplers.importance.adaptive_mixture.cuts import fit_cuts
+
+        counted = weights > 0
+        points, point_weights = samples[counted], weights[counted]
+        # Cluster the heaviest points, which show the regions that matter, and a random choice of
+        # the others, which shows the small ones.
+        keys = rng.random(len(points))
+        keys[np.argsort(-point_weights)[: tuning.CLUSTERED_POINTS // 4]] = -1
+        clustered = points[np.argsort(keys)[: tuning.CLUSTERED_POINTS]]
+        labels = nearest(
+            samples, region_centres(clustered, params["mean"][-tuning.MOST_KNOWN_CENTRES :], rng)
+        )
+        regions = [labels == label for label in np.unique(labels[counted])]
+        whole = fit_component(samples, weights)
+        parts = [fit_component(samples[r], weights[r]) for r in regions] if regions[1:] else [whole]
+        masses = np.array([weights[region].sum() for region in regions]) / weights.sum()
+        is_kept = ~overshadowed(np.array([part.mean for part in parts]), masses)
+        parts, masses = list(compress(parts, is_kept)), masses[is_kept]
+        # The defensive component's typical draw is to lie as far out as the regions do.
+        reach = masses @ [part.mean @ part.mean for part in parts]
+        kicks = fit_kicks(points, point_weights)
+        return packed([whole, *parts]) | {
+            "masses": masses,
+            "cuts": np.array(fit_cuts(points, point_weights)),
+            **{f"kick_{name}": part for name, part in kicks._asdict().items()},
+            "trust": self._family_weights(params, points, point_weights),
+            "wide": np.array([1 + (reach + 2) / len(self._origin)]),
+            "stage": np.array([tuning.ON_THE_WAY]),
+        }
+
+    def _family_weights(self, params: Parameters, points: Array, weights: Array) -> Array:
+        """By EM on points that the families have not seen, under tempered weights."""
+        shares = np.array(tuning.FIRST_FAMILY_WEIGHTS)
+        if params["stage"] == tuning.NOMINAL:
+            return shares
+        logs = np.array([_log_density(family, points) for family in self._families(params)])
+        densities = np.exp(logs - logs.max(axis=0))
+        for _ in range(tuning.FAMILY_EM_STEPS):
+            parts = shares[:, None] * densities
+            shares = np.average(parts / parts.sum(axis=0), axis=1, weights=np.sqrt(weights))
+        return np.asarray(np.maximum(shares, tuning.LEAST_FAMILY_WEIGHTS))
+
+    def _families(self, params: Parameters) -> list[list[Part]]:
+        """The parts of the whole, the regions, the cuts and the kicks, each family summing to 1."""
+        from cerun.samplers.importance.adaptive_mixture.cuts import Cuts
+
+        stage, (whole, *regions) = tuning.STAGES[params["stage"][0]], unpacked(params)
+
+        def both_fits(share: float, normal: Component) -> list[Part]:
+            close = share * stage.close_share
+            return [(close, normal.close()), (share - close, normal.loose())]
+
+        masses = np.maximum(params["masses"], tuning.LEAST_MASS) ** stage.mass_power
+        shared = zip(masses / masses.sum(), regions, strict=True)
+        by_region = [part for share, region in shared for part in both_fits(share, region)]
+        kicks = Kicks(*(params[f"kick_{name}"] for name in Kicks._fields))
+        of_whole = [
+            *both_fits(1 - tuning.INFLATED_SHARE, whole),
+            (tuning.INFLATED_SHARE, whole.inflated()),
+        ]
+        return [of_whole, by_region, [(1, Cuts(*params["cuts"]))], [(1, kicks)]]
+
+    def _parts(self, params: Parameters) -> list[Part]:
+        """The whole mixture, with the defensive component first."""
+        stage = tuning.STAGES[params["stage"][0]]
+        parts: list[Part] = [
+            (stage.defensive_share, Component.round(self._origin, params["wide"][0]))
+        ]
+        if params["stage"] != tuning.NOMINAL:
+            shares = params["trust"].copy()
+            shares[2] = min(
+                shares[2],
+                (shares.sum() - shares[2]) * stage.most_for_cuts / (1 - stage.most_for_cuts),
+            )
+            shares *= (1 - stage.defensive_share) / shares.sum()
+            for total, family in zip(shares, self._families(params), strict=True):
+                parts += [(total * share, part) for share, part in family]
+        return parts
+
+    def drawing(self, params: Parameters) -> Draw:
+        parts = self._parts(params)
+
+        def draw(n: int, rng: np.random.Generator) -> Array:
+            counts = rng.multinomial(n, [share for share, _ in parts])
+            drawn = [part.draw(count, rng) for count, (_, part) in zip(counts, parts, strict=True)]
+            return rng.permutation(np.vstack(drawn))
+
+        return draw
+
+    def log_density(self, params: Parameters, samples: Array) -> Array:
+        return _log_density(self._parts(params), samples)
+
+
+def _log_density(parts: list[Part], samples: Array) -> Array:
+    def of_block(block: Array) -> Array:
+        logs = np.array([math.log(share) + part.log_density(block) for share, part in parts])
+        return log_sum_exp(logs, axis=0)
+
+    blocks = np.array_split(samples, 1 + samples.size // DENSITY_CELLS)
+    return np.concatenate([of_block(block) for block in blocks])

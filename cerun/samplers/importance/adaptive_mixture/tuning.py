@@ -1,0 +1,97 @@
+"""The sampler's constants, each with its reason. The values come from trials on the benchmark."""
+
+from typing import NamedTuple
+
+# How the draws are shared among the parts of the mixture.
+
+
+class Stage(NamedTuple):
+    """The shares that change between the first sample, the levels and the final sample."""
+
+    # Of all draws. It bounds the likelihood ratio wherever the fitted parts have no mass.
+    defensive_share: float
+    # Of each normal's draws; its loose fit has the rest. Precision matters most at the end.
+    close_share: float
+    # A region's share is its mass to this power. Below 1, it lets a small region grow.
+    mass_power: float
+    # The most that the cuts get. They explore little, so must leave room for the normals.
+    most_for_cuts: float
+
+
+STAGES = (Stage(1, 0, 0, 0), Stage(0.15, 0.3, 0.3, 0.6), Stage(0.08, 0.65, 0.8, 0.9))
+NOMINAL, ON_THE_WAY, AT_THE_END = range(3)
+# The mixture weights of the four families (whole, regions, cuts, kicks) before any evidence.
+FIRST_FAMILY_WEIGHTS = (0.25, 0.35, 0.2, 0.2)
+# Their floors: a family that explains one level badly may suit the next.
+LEAST_FAMILY_WEIGHTS = (0.1, 0.1, 0.04, 0.06)
+# With four weights and fixed densities, expectation-maximisation settles in this many steps.
+FAMILY_EM_STEPS = 15
+# The share of the whole event's normal that is inflated, to cover a ridge that curves away.
+INFLATED_SHARE = 0.35
+# A region counts as at least this heavy, since its mass is estimated from few points.
+LEAST_MASS = 1e-3
+
+# Safety margins on a fitted normal. A variance that is too small costs far more than one that is
+# too large: below 1/2, the likelihood ratios can have an infinite variance.
+
+# A close fit multiplies its variances below 1 by this.
+CLOSE_MARGIN = 1.4
+# A loose fit has none below 1, and multiplies each one's excess over 1 by this.
+LOOSE_MARGIN = 1.3
+# Variances are inflated by this over the root of the dimension. In many dimensions, more would
+# move all draws to a shell that the fit does not reach.
+INFLATION = 4
+# Keeps logarithms and reciprocals finite.
+LEAST_VARIANCE = 1e-24
+
+# Fitting a normal.
+
+# More directions than this cannot be told from noise in an elite of the usual size.
+MOST_AXES = 12
+# Weights are tempered until a fit rests on this many effective points, or on half of those it has.
+LEAST_EFFECTIVE_POINTS = 40
+# With this many effective points a dimension, a covariance can be taken as it is.
+PLENTY_A_DIMENSION = 8
+# With fewer effective points, a variance is mostly noise, and is left at 1.
+FEWEST_FOR_A_VARIANCE = 8
+
+# Finding regions. Time grows with the product of the first two.
+
+CLUSTERED_POINTS = 600
+MOST_CENTRES = 80
+# The last fit's centres are tried again, but must leave room for new ones.
+MOST_KNOWN_CENTRES = 60
+# One new centre for this many points, so that each can gather a few.
+POINTS_A_SEED = 6
+# Clusters are merged afterwards, so k-means need not converge.
+LLOYD_STEPS = 5
+# A region with less than this share of the mass of one straight before it is only that one's tail.
+NEGLIGIBLE = 1e-3
+
+# Cuts.
+
+# A cut lies in a tail if the nominal chance of passing it is below this.
+TAIL = 0.02
+# The log-likelihood that a cut must gain. Every point is tried as a cut, and the best of so many
+# gains a little by chance. Chance seldom puts several points in a tail, so less is needed there.
+LEAST_GAIN, LEAST_GAIN_IN_A_TAIL = 7.0, 4.0
+# Inputs that show no cut take the typical one, or they would never be tried again. In each draw,
+# this many of them pass it on average.
+BORROWED = 1.0
+# No draw would correct a cut that lies too far out. So this share of the draws meant for its tail
+# comes from a wider tail, the shoulder, which has this many times the nominal chance.
+SHOULDER_SHARE, SHOULDER_WIDTH = 0.2, 4
+# Cuts whose nominal chances are within this factor of the typical one's belong to like parts.
+LIKENESS = 4
+# Each cut rests on few points, so its raised chance is shrunk this far to the mean of its like.
+POOLING = 0.5
+
+# Kicks.
+
+KICK_EM_STEPS = 8
+# A shorter kick could not be told from the unit normal's own spread.
+SHORTEST_KICK = 2.0
+# Each kick's length rests on few points, so it gets a prior of this many at the mean length.
+PRIOR_POINTS = 2.0
+# This share of the kicks is spread evenly, so that an input with no point at one level is not lost.
+EVEN_SHARE = 0.3

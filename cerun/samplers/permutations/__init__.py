@@ -1,0 +1,1 @@
+"""Samplers of tours and of placements."""

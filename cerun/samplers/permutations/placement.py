@@ -1,0 +1,27 @@
+"""Permutations by node placement."""
+
+import numpy as np
+
+from cerun.engine.arrays import Array, Parameters
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.contracts.spaces import Permutations
+from cerun.samplers.fitting import frequencies
+from cerun.samplers.permutations.orders import OrderSampler
+
+
+class NodePlacement(OrderSampler):
+    """Items, in random order, each take a free place by their own row of probabilities."""
+
+    spaces = (Permutations,)
+    chained = False
+
+    def __init__(self, space: Permutations, options: Sampler.Options) -> None:
+        self._size = space.size
+
+    def initial(self) -> Parameters:
+        return {"p": np.full((self._size, self._size), 1 / self._size)}
+
+    def fit(
+        self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
+    ) -> Parameters:
+        return {"p": frequencies(samples, weights, self._size)}

@@ -1,0 +1,57 @@
+"""Brings what an earlier cerun stored up to today's format, one version at a time.
+
+A change to a stored field needs a step here. So does a change to what a config's value means. A
+new key with a default needs none. Steps work on plain JSON data, and import nothing of cerun's.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+Data = dict[str, Any]
+
+
+def _trace_from_1(trace: Data) -> Data:
+    # A damaged state stays as it is: the trace can still be shown.
+    with suppress(KeyError, TypeError):
+        if trace["command"] != "solve":
+            return trace | {"state": _estimation_state_from_1(trace["state"])}
+    return trace
+
+
+def _estimation_state_from_1(state: Data) -> Data | None:
+    """In format 1, one kind of state served an exact mean and importance sampling alike."""
+    totals = {key: state[key] for key in ("iterations", "evaluations", "failures", "seconds")}
+    if not state["evaluations"]:
+        return None
+    if state["exact"] is not None:
+        return totals | {"exact": state["exact"]}
+    level = {
+        "gamma": state["level"],
+        "smoothing": state["softness"],
+        "fits_at_event": state["fits_at_event"],
+        "is_last": state["adapted"],
+    }
+    kept = {key: state[key] for key in ("params", "best", "stalled", "rounds")}
+    return totals | kept | {"level": level, "final": state["tally"]}
+
+
+def _sweep_from_1(sweep: Data) -> Data:
+    """Format 1 did not tell what the user set from what was filled in, so all counts as set."""
+    settings = [setting | {"asked": setting["config"]} for setting in sweep["settings"]]
+    return sweep | {"settings": settings}
+
+
+# For each kind of file: the step from format 1, then that from format 2, and so on.
+STEPS: dict[str, list[Callable[[Data], Data]]] = {
+    "trace": [_trace_from_1],
+    "sweep": [_sweep_from_1],
+}
+FORMAT_VERSION = 2
+
+
+def migrated(data: Data, kind: str) -> Data:
+    """A trace's or a sweep's data in today's format. The file itself is left alone."""
+    for step in STEPS[kind][data["format_version"] - 1 :]:
+        data = step(data)
+    return data | {"format_version": FORMAT_VERSION}

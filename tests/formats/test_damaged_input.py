@@ -1,0 +1,97 @@
+"""However a file is damaged, it is read or refused as bad input: nothing else is raised."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+import cerun
+from cerun.config.bundled import bundled_config, bundled_names
+from tests.helpers import ROOT, prepared, rng
+from tests.problems.test_applications import TAILLARD
+from tests.problems.test_knapsack import HEADED, SINGLE, TABLE
+from tests.problems.test_network import GML, GRAPHML
+from tests.problems.test_tsp import EUCLIDEAN
+
+PIECES = [
+    *"\n\t ,;:.-#%\"'[]{}()<>*^&!?|/0", "", "", "-1", "1e999", "1e-999", "9" * 30, "9" * 400, "nan",
+    "inf", "x", "²", "\0", "null", "true", "[]", "{}", "2.5", "\n\n", ": ",
+]  # fmt: skip
+NETWORK = ["network_planning", "problem.terminals=all"]
+FILES = [
+    *((["knapsack"], text) for text in (SINGLE, "1\n" + HEADED, TABLE)),
+    (["hidden_vector"], "0 1 1\n0"),
+    (["sat"], "c x\np cnf 3 2\n1 -2 0\n3 0\n%\n0"),
+    (["sat"], "p wcnf 2 2 9\n9 1 2 0\n4 -1 0"),
+    (["maxcut"], "3 2\n1 2 1\n2 3 -1"),
+    (["maxcut"], ",a,b\na,0,1\nb,1,0"),
+    (["maxcut"], "source,target,weight\n1,2,3\n2,3,1"),
+    (["tsp"], EUCLIDEAN),
+    (
+        ["tsp"],
+        "DIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\n"
+        "EDGE_WEIGHT_FORMAT: UPPER_ROW\nEDGE_WEIGHT_SECTION\n1 2 3",
+    ),
+    (["tsp"], "name,x,y\na,0,0\nb,1,2"),
+    (["tsp"], "0 1 2\n1 0 3\n2 3 0"),
+    (["qap"], "2\n0 1\n1 0\n0 2\n2 0"),
+    *(
+        (NETWORK, text)
+        for text in (GML, GRAPHML, "source,target,cost,reliability\na,b,1,0.5\nb,c,inf,1")
+    ),
+    (["hamiltonian_cycles"], "DIMENSION: 3\nEDGE_DATA_SECTION\n1 2\n2 3\n3 1\n-1"),
+    (["permanent"], "1,2\n3,4"),
+    (["mdp"], "state,action,next,p,reward\na,x,b,0.5,1\na,x,a,0.5,2"),
+    (["maze"], "S.#\n#.G"),
+    (["flow_shop"], TAILLARD),
+    (["alignment"], ">a\nAC\n>b\nAG"),
+    (["clustering", "problem.clusters=1"], "id,x,y\n1,0,0\n2,1,3"),
+    (["mixture_fit"], "x\n1\n2\n4"),
+    (["buffer_allocation"], "rate,failure,repair\n1,0,1\n2,0.1,1"),
+]
+
+
+def damaged(text, tries):
+    draw = rng(len(text))
+    for _ in range(tries):
+        words = re.findall(r"[\w.]+|.", text, re.DOTALL)
+        for _ in range(draw.integers(1, 4)):
+            at = draw.integers(len(words))
+            words[at : at + draw.choice([0, 1, 1, 3, 999])] = [PIECES[draw.integers(len(PIECES))]]
+        yield "".join(words)
+
+
+def assert_read_or_refused(text, config, *overrides):
+    try:
+        prepared(config, *overrides)
+    except cerun.InputError as error:
+        # A plugin's own exception is reported as bad input too, but ours must know the cause.
+        assert "setting it up raised" not in str(error), repr(text)
+    except Exception as error:
+        pytest.fail(f"{error!r} on {text!r}")
+
+
+@pytest.mark.parametrize(("arguments", "text"), FILES, ids=[arguments[0] for arguments, _ in FILES])
+def test_instances(arguments, text):
+    for broken in damaged(text, 150):
+        Path("data").write_text(broken)
+        assert_read_or_refused(broken, *arguments, "problem.instance=data")
+
+
+@pytest.mark.parametrize("name", [name for name in bundled_names() if "/" not in name])
+def test_configs(name):
+    text = re.sub(r"#.*\n", "\n", bundled_config(name).read_text()).replace("../", f"{ROOT}/")
+    for broken in damaged(text, 60):
+        Path("c.yaml").write_text(broken)
+        assert_read_or_refused(broken, "c.yaml")
+
+
+def test_formulas():
+    variables = {"x": {"size": 3}, "k": {"low": 0, "high": 2, "integer": True}}
+    for broken in damaged("sum(x[1:]^2) + where(k > 0, max(x[k], 1), -[1, 2][0]) / 3", 600):
+        problem = {"name": "model", "formula": broken, "variables": variables}
+        with suppress(cerun.InputError):
+            assert prepared({"problem": problem}).experiment.problem.score(
+                rng().random((2, 4)), rng()
+            ).shape == (2,)
