@@ -1,4 +1,4 @@
-"""The forms that `alpha` takes: a number, a list, a schedule, or any of those a parameter."""
+"""The forms that `alpha` takes: a number, a list, a schedule, or one of those per parameter."""
 
 from collections.abc import Collection
 from typing import Annotated, Any, Literal
@@ -12,12 +12,16 @@ from cerun.errors import OptionError
 
 
 class DynamicSchedule(Options):
+    """Dynamic smoothing: at iteration t, alpha is beta (1 - (1 - 1/t)^q)."""
+
     schedule: Literal["dynamic"]
     beta: Share = 0.7
     q: Positive = 5
 
 
 class PowerSchedule(Options):
+    """At iteration t, alpha is start / t^power."""
+
     schedule: Literal["power"]
     start: Share = 1
     power: NonNegative = 1

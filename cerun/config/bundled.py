@@ -13,11 +13,13 @@ CONFIGS = DATA / "configs"
 
 
 def bundled_names() -> list[str]:
+    """Paths below the configs' folder, without `.yaml`, the shallowest first."""
     names = (path.relative_to(CONFIGS).with_suffix("") for path in CONFIGS.rglob("*.yaml"))
     return [name.as_posix() for name in sorted(names, key=lambda name: (len(name.parts), name))]
 
 
 def bundled_config(name: str) -> Path:
+    """The file for one of `bundled_names`. Any other name is refused, with the nearest one."""
     names = bundled_names()
     bare = name.removeprefix("configs/").removesuffix(".yaml")
     if name not in names:

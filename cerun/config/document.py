@@ -17,12 +17,14 @@ from cerun.config.yaml_reader import Key, parse_yaml
 from cerun.errors import InputError, OptionError
 from cerun.formats.text import TextFile, place
 
-# These may be written as a bare name.
+# These may be written as a plugin's bare name, in place of a mapping with the key `name`.
 PLUGIN_KEYS = ("problem", "sampler")
 
 
 @dataclass
 class Document:
+    """A config's plain data, with the line or the override that each key came from."""
+
     data: dict[str, Any]
     path: Path | None = None
     lines: dict[Key, int] = field(default_factory=dict)
@@ -33,6 +35,7 @@ class Document:
 
     @staticmethod
     def of_yaml(file: TextFile) -> Document:
+        """Refuses a file that is too large, or whose top level is not a mapping."""
         limits.require_at_most(len(file.text), limits.CONFIG_BYTES, "The config's size in bytes")
         data, lines = parse_yaml(file.text, file.error, file.path.parent)
         if not isinstance(data, dict):
@@ -54,6 +57,7 @@ class Document:
         self.override(dotted.strip(), value, origin)
 
     def override(self, dotted: str, value: Any, origin: str) -> None:
+        """Set a dotted key in place. Errors about it will name `origin`, not a line."""
         if dotted in PLUGIN_KEYS and isinstance(value, Mapping) and "name" not in value:
             for option, item in value.items():
                 self.override(f"{dotted}.{option}", item, origin)
@@ -85,6 +89,7 @@ class Document:
         return next((k for k in reversed(self.overrides) if key[: len(k)] == k), None)
 
     def error(self, key: Key, message: str) -> InputError:
+        """An error to raise, which names the key and the line or override that set it."""
         dotted = ".".join(map(str, key))
         return InputError(": ".join(part for part in (self._origin(key), dotted, message) if part))
 

@@ -20,6 +20,8 @@ from cerun.engine.contracts.options import (
 
 
 class Limits(Options):
+    """The caps on iterations, scores and time that every command has."""
+
     max_iterations: Count | None = Field(1000, description="The cap on a descent, or on levels.")
     max_evaluations: Count | None = Field(None, description="The run's budget of scores.")
     max_seconds: Positive | None = Field(None, description="The run's budget of time.")
@@ -32,6 +34,8 @@ class Limits(Options):
 
 
 class SearchStop(Limits):
+    """When a search ends. A rule that is null is off."""
+
     degenerate: NonNegative | None = Field(0.01, description="d_t is at most this.")
     gamma_stall: Count | None = Field(20, description="gamma has not changed for this long.")
     best_stall: Count | None = Field(None, description="The best has not improved for this long.")
@@ -48,6 +52,8 @@ class SearchStop(Limits):
 
 
 class EstimationStop(Limits):
+    """When the levels of an estimate or a count end, and when its final sample does."""
+
     max_iterations: Natural | None = Field(100, description="The cap on levels; 0 adapts nothing.")
     relative_error: Positive | None = Field(
         None, description="Go on past N1 draws until the estimate is this precise."
@@ -55,6 +61,8 @@ class EstimationStop(Limits):
 
 
 class Event(Options):
+    """The event whose probability is estimated: a score on one side of a threshold."""
+
     alternatives = (("at_least",), ("at_most",))
 
     at_least: Number | None = Field(None, description="The event is a score of at least this.")
@@ -68,10 +76,13 @@ class Event(Options):
 
     @property
     def threshold(self) -> float:
+        """The level gamma: whichever of `at_least` and `at_most` was given."""
         return (self.at_least or 0) if self.at_most is None else self.at_most
 
 
 class Settings(Options):
+    """The keys that `solve`, `estimate` and `count` share."""
+
     alternatives = (("rho",), ("elite",))
 
     problem: dict[str, Any] = Field(description="A problem's name, and its options.")
@@ -102,6 +113,8 @@ class Settings(Options):
 
 
 class SearchSettings(Settings):
+    """A config for `cerun solve`."""
+
     stop: SearchStop = Field(description="The first rule to fire ends the descent or the run.")
     restarts: Natural | Literal["auto"] = Field(
         0, description="Further descents; auto goes on until a budget is spent."
@@ -122,6 +135,8 @@ class SearchSettings(Settings):
 
 
 class CountSettings(Settings):
+    """A config for `cerun count`."""
+
     alpha: Alpha = Field(1.0, description="The weight of the new parameters.")
     N1: Annotated[int, *count_up_to(limits.FINAL_SAMPLE_SIZE, least=2)] | None = Field(
         None, description="The size of the final sample. Left out, it makes the run 30,000 scores."
@@ -130,6 +145,8 @@ class CountSettings(Settings):
 
 
 class EstimationSettings(CountSettings):
+    """A config for `cerun estimate`."""
+
     event: Event | None = Field(None, description="Left out, the score's mean is estimated.")
     method: Literal["auto", "multilevel", "improved", "variance", "crude"] = Field(
         "auto", description="What the sampler is fitted to."

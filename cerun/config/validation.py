@@ -40,11 +40,12 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[, ]\d{3})+")
 
 
 def validate(model: type[Model], data: Mapping[str, Any], document: Document, *key: str) -> Model:
+    """The data as a model. Of its faults one is raised, at its place under `key`."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
         faults = [(_path_in(data, fault), fault) for fault in error.errors()]
-    # A union fails once for each of its forms: speak of the form that the value comes nearest.
+    # A union fails once for each of its forms: report the form that the value comes nearest to.
     rivals = [(path, fault) for path, fault in faults if path[:1] == faults[0][0][:1]]
     path, fault = max(rivals, key=lambda rival: (len(rival[0]), "_type" not in rival[1]["type"]))
     words = [rival for at, rival in rivals if at == path and rival["type"] == "literal_error"]

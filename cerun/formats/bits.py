@@ -7,6 +7,7 @@ from cerun.formats.text import TextFile
 
 
 def read_bits(file: TextFile) -> Array:
+    """Every digit, in order. Spaces, commas, semicolons and `#` comments are passed over."""
     digits = []
     for number, line in file.lines():
         for sign in line.partition("#")[0]:

@@ -13,7 +13,7 @@ _WITH_UNIT = re.compile(r"[-+]?[$€£¥] ?-?\d[\d.,' ]*|[-+]?\d[\d.,' ]*([$€�
 
 
 def unclear_sign(cell: str) -> str | None:
-    """The sign of a cell such as 1,234, which by itself could be either."""
+    """The point or comma of a cell such as 1,234, which may mark decimals or thousands."""
     return cell[-4] if _EITHER.fullmatch(cell) else None
 
 
@@ -28,15 +28,17 @@ def plain_number(cell: str) -> str:
 
 
 def looks_numeric(cell: str) -> bool:
+    """Whether it is a number, allowing for a decimal comma and for grouped thousands."""
     return is_number(plain_number(cell))
 
 
 def has_unit(cell: str) -> bool:
+    """Whether it is a number with a currency, a percent sign or a short unit, as in `4.5 kg`."""
     return _WITH_UNIT.fullmatch(cell) is not None
 
 
 def decimal_signs(cells: Iterable[str]) -> set[str]:
-    """Those that the clear cells show: by a decimal, or by grouping with the other sign."""
+    """The decimal signs that unambiguous cells use, or imply by grouping with the other sign."""
     signs = set()
     for cell in cells:
         if looks_numeric(cell) and not unclear_sign(cell):

@@ -21,12 +21,15 @@ DISTANCE = {"distance": ("distance", "length", "cost", "weight")}
 
 @dataclass(frozen=True, eq=False)
 class Cities:
+    """A square matrix of distances, from row to column, and any coordinates to draw them by."""
+
     distances: Array
     points: Array | None = None
     names: list[str] | None = None
 
 
 def read_cities(file: TextFile) -> Cities:
+    """The format is told by the content. Latitudes and longitudes in a table give kilometres."""
     if is_tsplib(file):
         return Cities(*read_tsplib_distances(file))
     if find_table(file, END_COLUMNS):
@@ -51,12 +54,13 @@ def read_cities(file: TextFile) -> Cities:
 
 
 def from_points(points: Array, names: list[str] | None = None) -> Cities:
+    """With Euclidean distances, not rounded. More cities than a matrix may have are refused."""
     _require_room(len(points))
     return Cities(euclidean(points), points, names)
 
 
 def _is_matrix(table: Table) -> bool:
-    """Cities may be called X and Y."""
+    """Whether rows and columns have the same names: then X and Y are cities, not coordinates."""
     return sorted(cells[0] for _, cells in table.rows) == sorted(table.header[1:])
 
 

@@ -14,6 +14,8 @@ LARGEST_WEIGHT = 2**64
 
 @dataclass(frozen=True, eq=False)
 class Formula:
+    """Clauses as the file gives them, with variables counted from 1."""
+
     variables: int
     # Clause c is literals[starts[c]:starts[c + 1]]; -3 is "not variable 3".
     literals: Array
@@ -23,6 +25,7 @@ class Formula:
 
     @property
     def clauses(self) -> int:
+        """How many there are, hard and soft together."""
         return len(self.starts) - 1
 
 
@@ -35,6 +38,7 @@ class _Header:
 
 
 def read_formula(file: TextFile) -> Formula:
+    """Refuses clauses that disagree with the header, and a last one that does not end in 0."""
     lines = [(number, line) for number, line in file.lines() if line[0] not in "c#"]
     # SATLIB ends a file with "%" and a "0" that is no clause.
     lines = lines[: next((i for i, (_, line) in enumerate(lines) if line[0] == "%"), len(lines))]

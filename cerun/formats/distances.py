@@ -20,11 +20,12 @@ def _squared(points: Array) -> Array:
 
 
 def euclidean(points: Array) -> Array:
+    """The square matrix of distances between the rows of `points`."""
     return np.asarray(np.sqrt(_squared(points)))
 
 
 def great_circle(points: Array) -> Array:
-    """Kilometres between points of latitude and longitude, in decimal degrees."""
+    """Kilometres between points of latitude and longitude in degrees, by the haversine formula."""
     radians = np.radians(points)
     north, east = (np.sin(gap / 2) ** 2 for gap in _gaps(radians))
     chord = north + np.outer(np.cos(radians[:, 0]), np.cos(radians[:, 0])) * east
@@ -36,6 +37,7 @@ def _nearest(values: Array) -> Array:
 
 
 def _geographical(points: Array) -> Array:
+    """TSPLIB's GEO rule: whole kilometres, from coordinates written as degrees.minutes."""
     degrees = np.trunc(points)
     latitude, longitude = (_TSPLIB_PI * (degrees + 5 * (points - degrees) / 3) / 180).T
     east = np.cos(longitude[:, None] - longitude)
@@ -53,6 +55,7 @@ TSPLIB_RULES: dict[str, tuple[int, Callable[[Array], Array]]] = {
     "MAN_3D": (3, lambda points: _nearest(np.sum(_gaps(points), axis=0))),
     "MAX_2D": (2, lambda points: _nearest(np.max(_gaps(points), axis=0))),
     "MAX_3D": (3, lambda points: _nearest(np.max(_gaps(points), axis=0))),
+    # TSPLIB's pseudo-Euclidean distance.
     "ATT": (2, lambda points: np.ceil(np.sqrt(_squared(points) / 10))),
     "GEO": (2, _geographical),
 }

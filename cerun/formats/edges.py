@@ -24,7 +24,7 @@ MAY_BE_INFINITE = ("cost",)
 
 
 def _spell_infinity(value: Any) -> Any:
-    """A trace is strict JSON, which has no number for it."""
+    """Infinity as the text "inf", since a trace is strict JSON, which has no number for it."""
     if isinstance(value, dict):
         return {key: _spell_infinity(cell) for key, cell in value.items()}
     if isinstance(value, list):
@@ -39,6 +39,8 @@ EdgeRows = Annotated[
 
 @dataclass(frozen=True, eq=False)
 class Edges:
+    """The names of each edge's ends, and its numbers by column, in the order written."""
+
     sources: list[str]
     targets: list[str]
     values: dict[str, Array]
@@ -78,6 +80,7 @@ class Edges:
         return self.nodes[name]
 
     def require(self, column: str, valid: Array, rule: str) -> None:
+        """Refuse the first edge that is not `valid`. `rule` completes "the cost must be"."""
         if not valid.all():
             edge = int(np.argmin(valid))
             raise self.error(
@@ -86,6 +89,7 @@ class Edges:
 
 
 def read_edges(file: TextFile, columns: Columns) -> Edges:
+    """From a table whose header has both ends and all of `columns`. Only a cost may be infinite."""
     required = {**END_COLUMNS, **columns}
     table = read_table(file, required)
     found = {name: table.column(aliases) for name, aliases in required.items()}
@@ -110,6 +114,7 @@ def edges_from_rows(
     error: Callable[[int, str], Exception],
     other_nodes: Sequence[str] = (),
 ) -> Edges:
+    """Each row is a list or a mapping. `error` makes the exception for a row, counted from 0."""
     required = {**END_COLUMNS, **columns}
     ends, numbers = [], []
     for edge, row in enumerate(rows):

@@ -4,6 +4,7 @@ from cerun.formats.text import TextFile
 
 
 def read_sequences(file: TextFile) -> list[str]:
+    """Exactly two, in upper case. Signs other than letters are refused, but for a closing `*`."""
     lines = [(number, line) for number, line in file.lines() if line[0] != ";"]
     has_titles = bool(lines) and lines[0][1].startswith(">")
     sequences: list[str] = []

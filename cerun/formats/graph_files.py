@@ -18,6 +18,7 @@ _NAMING = ("id", "key", "label", _POSITION)
 
 
 def is_graph_file(file: TextFile) -> bool:
+    """Whether the content looks like GraphML or GML, whatever the file's name."""
     return _is_graphml(file) or _GML_GRAPH.search(file.text) is not None
 
 

@@ -19,6 +19,8 @@ WEIGHT = {"weight": ("weight", "w", "value", "cost", "capacity")}
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    """An undirected graph. `ends` has a row an edge, with nodes counted from 0."""
+
     size: int
     ends: Array
     weights: Array
@@ -26,6 +28,7 @@ class Graph:
 
 
 def read_graph(file: TextFile) -> Graph:
+    """The format is told by the content. Where no weights are given, each edge weighs 1."""
     if is_graph_file(file):
         return from_edges(read_graph_file(file, WEIGHT, may_be_plain=True))
     if table := find_table(file, END_COLUMNS):
@@ -71,6 +74,7 @@ def from_matrix(
 
 def _is_rudy(first_lines: list[list[str]]) -> bool:
     header = first_lines[0]
+    # A 2 by 2 matrix starts with its diagonal's 0, which cannot be a number of nodes.
     is_two_by_two = [len(words) for words in first_lines] == [2, 2] and header[0] == "0"
     return len(header) == 2 and all(map(str.isdecimal, header)) and not is_two_by_two
 

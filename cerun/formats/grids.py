@@ -10,13 +10,15 @@ from cerun.formats.rows import Row, is_remark, split_rows, without_totals
 from cerun.formats.tables import Table
 from cerun.formats.text import TextFile
 
-# A comma comes late, since it may be a decimal sign.
+# Tried in this order. The comma comes late, since it may be a decimal sign.
 _SEPARATORS = ";\t|, "
 _EMPTY_DIAGONAL = ("", "-", "x", "inf")
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A matrix of numbers, with the file's line for each of its rows."""
+
     values: Array
     lines: list[int]
     column_names: list[str] | None
@@ -26,6 +28,7 @@ class Grid:
 
     @property
     def is_square(self) -> bool:
+        """Whether the numbers alone, without their names, have as many rows as columns."""
         return bool(len(self.values) == self.values.shape[1])
 
 

@@ -16,6 +16,8 @@ CAPACITY_ROWS = ("capacity", "capacities")
 
 @dataclass(frozen=True, eq=False)
 class Items:
+    """One knapsack problem. Its capacities are None where they are left to the config."""
+
     profits: Array
     # One row a constraint.
     weights: Array
@@ -27,6 +29,7 @@ class Items:
 
 
 def has_item_header(lines: list[tuple[int, str]]) -> bool:
+    """Whether one of the first lines is a table's header with a column of profits."""
     rows = (re.split(r"[,;\t|]", line) for _, line in lines[:TITLE_ROWS])
     return any(
         len(cells) > 1 and folded(cell.strip('" ')) in PROFIT_COLUMNS

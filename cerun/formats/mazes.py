@@ -8,6 +8,7 @@ _MEANINGS = {sign: meaning for meaning, signs in _SIGNS.items() for sign in sign
 
 
 def read_maze(file: TextFile) -> list[str]:
+    """Rows of equal length in the signs `#SG.`, with exactly one start and at least one goal."""
     numbered = [(n, line) for n, line in enumerate(file.text.split("\n"), start=1) if line.strip()]
     # A space is a free cell, except in a margin on the right that every row has.
     width = max(len(line.rstrip()) for _, line in numbered)

@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?
 
 
 def is_number(word: str) -> bool:
+    """Whether it is a plain decimal, perhaps with an exponent. Not `inf`, `nan` or `1_000`."""
     return _NUMBER.fullmatch(word) is not None
 
 
@@ -43,6 +44,7 @@ class Numbers:
         return self._lines[min(row, len(self._lines) - 1)]
 
     def error(self, index: int, message: str) -> Exception:
+        """An error to raise, at the line of the number with this index."""
         return self.file.error(self.line_of(index), message)
 
     def count_at(self, index: int, what: str, most: int) -> int:
@@ -57,11 +59,13 @@ class Numbers:
         return int(value)
 
     def require_line_length(self, length: int, what: str) -> None:
+        """Refuse the first line that has numbers, but not `length` of them."""
         for line, found in zip(self._lines, self.line_lengths, strict=True):
             if found not in (0, length):
                 raise self.file.error(line, f"expected {length} numbers ({what}), found {found}.")
 
     def wrong_count(self, expected: int, why: str, start: int = 0) -> Exception:
+        """An error to raise where too few or too many numbers follow from index `start` on."""
         found = len(self) - start
         fault = "The file is cut short." if found < expected else "There are numbers left over."
         message = f"expected {expected:,} numbers for {why}, found {found:,}. {fault}"

@@ -7,6 +7,7 @@ from cerun.formats.text import TextFile
 
 
 def read_qaplib(file: TextFile) -> tuple[Array, Array]:
+    """The two matrices in the file's order, which does not say which of them is the flows."""
     numbers = Numbers(file, [(number, line) for number, line in file.lines() if line[0] != "#"])
     size = numbers.count_at(0, "facilities", limits.MATRIX_ROWS)
     # Some copies state the optimum beside the size. It is passed over.

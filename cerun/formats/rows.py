@@ -21,6 +21,7 @@ def is_remark(line: str) -> bool:
 
 
 def split_rows(file: TextFile, separator: str, most: int | None = None) -> list[Row]:
+    """Stripped cells, without blank or comment rows. With `most`, a bad row just ends the list."""
     reader = csv.reader(io.StringIO(file.text), delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
     try:
@@ -38,6 +39,7 @@ def split_rows(file: TextFile, separator: str, most: int | None = None) -> list[
 
 
 def without_totals(rows: list[Row]) -> list[Row]:
+    """Drops each row that is labelled as a total and has a cell that sums those above it."""
     kept: list[Row] = []
     for row in rows:
         if not _is_total(row[1], kept):

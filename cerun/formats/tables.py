@@ -29,6 +29,8 @@ def folded(name: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """A header and rows of cells as text. Errors name the cell's line and column."""
+
     file: TextFile
     separator: str
     header: list[str]
@@ -46,6 +48,7 @@ class Table:
         return found
 
     def texts(self, column: int) -> list[str]:
+        """A column's cells. An empty one is refused."""
         for line, cells in self.rows:
             if not cells[column]:
                 raise self.file.error(line, f"the cell under '{self.header[column]}' is empty.")
@@ -56,6 +59,8 @@ class Table:
         return not any(re.match(r"\W{0,2}\d", cells[column]) for _, cells in self.rows)
 
     def numbers(self, column: int, infinite: bool = False) -> Array:
+        """A column as floats. With `infinite`, a cell may also be one of `INFINITY`."""
+
         def value(row: Row) -> float:
             is_infinite = infinite and row[1][column].lower() in INFINITY
             return math.inf if is_infinite else self.number(row, column)
@@ -63,6 +68,7 @@ class Table:
         return np.array([value(row) for row in self.rows])
 
     def number(self, row: Row, column: int) -> float:
+        """One cell as a float. It is refused where its comma or point may group thousands."""
         line, cell = row[0], row[1][column]
         plain = plain_number(cell)
         if (sign := unclear_sign(cell)) and self._may_group_thousands(sign, column):
@@ -81,7 +87,7 @@ class Table:
     def _may_group_thousands(self, sign: str, column: int) -> bool:
         if self._decimal_signs:
             return self._decimal_signs != {sign}
-        # Semicolons come from where a point groups, as in a column of 950 and 1.234.
+        # Locales that separate by semicolons group thousands by a point, as in 950 and 1.234.
         if self.separator == ";":
             return sign == "." and column in self._columns_with_whole_numbers
         return sign == ","
@@ -114,6 +120,7 @@ def _header_matches(
 
 
 def read_table(file: TextFile, required: Mapping[str, Sequence[str]]) -> Table:
+    """`find_table`, but a file with no such header is refused, naming the missing columns."""
     if table := find_table(file, required):
         return table
     best_found = max((found for *_, found in _header_matches(file, required)), key=len, default=[])

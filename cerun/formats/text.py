@@ -33,6 +33,8 @@ _LOOKALIKES = {
 
 @dataclass(frozen=True)
 class TextFile:
+    """Decoded text with plain newlines, and the path that errors name."""
+
     path: Path
     text: str
 
@@ -42,6 +44,7 @@ class TextFile:
         return [(number, stripped) for number, line in numbered if (stripped := line.strip())]
 
     def error(self, line: int | None, message: str) -> InputError:
+        """An error to raise, at a line counted from 1, or at the whole file for None."""
         return InputError(f"{place(self.path, line)}: {message}")
 
 
@@ -52,6 +55,7 @@ def shown(path: Path) -> str:
 
 
 def place(path: Path, line: int | None) -> str:
+    """How an error names its source, as in `items.csv, line 3`."""
     return shown(path) if line is None else f"{shown(path)}, line {line}"
 
 
@@ -61,6 +65,7 @@ def bare_suffix(path: Path) -> str:
 
 
 def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> TextFile:
+    """Decodes UTF-8, -16, -32 or Windows-1252, gzipped or not. Refuses empty and binary files."""
     text = _decode(_read_bytes(path, most_bytes), path)
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)

@@ -27,17 +27,21 @@ _TRIANGLES = {
 
 
 def is_tsplib(file: TextFile) -> bool:
+    """Whether a line starts with DIMENSION or a section's heading, whatever the file's name."""
     return _MARK.search(file.text) is not None
 
 
 @dataclass(frozen=True)
 class Tsplib:
+    """A file split into its keys and sections, whose values are not yet checked."""
+
     file: TextFile
     # Each key's line and value, and each section's lines, the first being its heading.
     keys: dict[str, tuple[int, str]]
     sections: dict[str, list[tuple[int, str]]]
 
     def word(self, key: str, allowed: Collection[str], default: str | None = None) -> str:
+        """The first word of a key's value, in upper case. One that is not `allowed` is refused."""
         if key not in self.keys and default:
             return default
         line, value = self._entry(key)
@@ -50,9 +54,11 @@ class Tsplib:
         return word
 
     def dimension(self, most: int) -> int:
+        """The number of cities, which must be from 1 to `most`."""
         return Numbers(self.file, [self._entry("DIMENSION")]).count_at(0, "cities", most)
 
     def numbers(self, section: str) -> Numbers:
+        """All that a section holds. A missing section is refused."""
         if section not in self.sections:
             raise self.file.error(self.file.lines()[-1][0], f"the file ends without its {section}.")
         return Numbers(self.file, self.sections[section])
@@ -64,6 +70,7 @@ class Tsplib:
 
 
 def parse_tsplib(file: TextFile) -> Tsplib:
+    """Reads up to EOF. A key or section that stands twice is refused, apart from COMMENT."""
     parsed = Tsplib(file, {}, {})
     section: list[tuple[int, str]] | None = None
     for number, line in file.lines():

@@ -13,16 +13,19 @@ from cerun.formats.text import place, shown
 
 
 def split_reference(reference: str) -> tuple[Path, str] | None:
+    """The absolute path and the name in `file.py:name`, or None for any other text."""
     file, _, name = reference.rpartition(":")
     return (locate(file, written_in=reference), name) if file.endswith(".py") else None
 
 
 def absolute_reference(reference: str) -> str:
+    """`file.py:name` with its path made absolute. Any other text comes back as it is."""
     parts = split_reference(reference)
     return f"{parts[0]}:{parts[1]}" if parts else str(reference)
 
 
 def load_from_file(path: Path, name: str) -> Any:
+    """Runs the file as a module, unless it has run unchanged, and returns what it calls `name`."""
     module = _import(path)
     if not hasattr(module, name):
         public = [known for known in vars(module) if not known.startswith("_")]

@@ -17,6 +17,7 @@ Constants = dict[str, Number | list[Number] | Matrix]
 def with_constants(
     variables: Mapping[str, Term], constants: Mapping[str, Any]
 ) -> dict[str, Term | Array]:
+    """The names for a `Parser`. A constant that is empty or has a variable's name is refused."""
     require_names(constants, "constants")
     names: dict[str, Term | Array] = dict(variables)
     for name, value in constants.items():
@@ -28,6 +29,7 @@ def with_constants(
 
 
 def require_names(names: Iterable[str], key: str) -> None:
+    """Refuse any that is not a Python identifier, or is a keyword, as a fault under `key`."""
     for name in names:
         if not name.isidentifier() or keyword.iskeyword(name):
             rule = "letters, digits and _, and no word of Python's own such as lambda"

@@ -10,6 +10,7 @@ from cerun.formulas import terms
 from cerun.formulas.parser import Parser, syntax_tree
 from cerun.formulas.terms import FormulaError, Term
 
+# The violation of a strict inequality whose sides are equal.
 _LEAST = np.finfo(float).tiny
 
 

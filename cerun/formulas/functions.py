@@ -48,6 +48,7 @@ FUNCTIONS = (*_ENTRYWISE, *_REDUCTIONS)
 
 
 def called(name: str, arguments: Sequence[Term]) -> Term:
+    """The term for `name(arguments)`. An unknown name or a wrong number of them is refused."""
     if name not in FUNCTIONS:
         raise FormulaError(f"there is no function '{name}'. {suggestion(name, FUNCTIONS)}")
     if name in ("min", "max") and len(arguments) > 1:

@@ -1,4 +1,4 @@
-"""From a formula's text to a term. Only the forms named here exist."""
+"""From a formula's text to a term. Any syntax that is not handled here is refused."""
 
 import ast
 import math
@@ -22,6 +22,7 @@ _POWER_OR_TEXT = re.compile(r"""("[^"]*"|'[^']*')|\^""")
 
 
 def syntax_tree(text: str) -> ast.expr:
+    """Python's tree of the text, with `^` read as a power. Its forms are not yet checked."""
     if len(text) > limits.FORMULA_CHARACTERS:
         raise FormulaError(f"it is above the limit of {limits.FORMULA_CHARACTERS:,} characters.")
     source = " ".join(_POWER_OR_TEXT.sub(lambda found: found[1] or "**", text).splitlines()).strip()
@@ -43,12 +44,14 @@ class Parser:
         self._names = {"pi": terms.constant(math.pi), **names}
 
     def number(self, text: str) -> Term:
+        """The term of a formula that gives one number for each candidate. A vector is refused."""
         term = self.checked(syntax_tree(text))
         if term.size not in (None, 1):
             raise FormulaError(f"it gives {term.size} numbers, not one. Use sum, max or an index.")
         return term
 
     def checked(self, node: ast.expr) -> Term:
+        """The term of a tree, which may be a vector. Unknown syntax and names are refused."""
         try:
             return terms.entrywise(lambda value: value, [self._term(node)])
         except RecursionError:

@@ -16,7 +16,7 @@ Values = Mapping[str, Array]
 
 
 class FormulaError(InputError):
-    pass
+    """A fault in a formula, before `blaming` has named its option."""
 
 
 @contextmanager
@@ -30,7 +30,7 @@ def blaming(key: str) -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """`evaluate` gives a matrix of floats. A single row or column stands for all of them."""
+    """`evaluate` gives a matrix of floats. A single row or column is broadcast."""
 
     evaluate: Callable[[Values], Array]
     # The length of a vector, or None for a number.
@@ -41,6 +41,7 @@ class Term:
 
 
 def constant(value: Any) -> Term:
+    """A number or a vector that is the same for every candidate. It must be finite."""
     array = np.asarray(value, dtype=float)
     if not np.isfinite(array).all():
         raise FormulaError("a constant is too large for a number, or has no value.")
@@ -49,6 +50,7 @@ def constant(value: Any) -> Term:
 
 
 def variable(name: str, size: int | None = None, labels: Sequence[Any] | None = None) -> Term:
+    """A term that reads `name` from the values that it is evaluated on."""
     return Term(lambda values: values[name], size, labels=labels)
 
 
@@ -71,6 +73,7 @@ def derived(operation: Callable[..., Array], operands: Sequence[Term], size: int
 
 
 def entrywise(operation: Callable[..., Array], operands: Sequence[Term]) -> Term:
+    """Apply an operation entry by entry. Numbers broadcast; vectors of unequal size are refused."""
     sizes = sorted({operand.size for operand in operands if operand.size is not None})
     if len(sizes) > 1:
         raise FormulaError(f"vectors of {sizes[0]} and of {sizes[1]} entries cannot be combined.")
@@ -78,14 +81,18 @@ def entrywise(operation: Callable[..., Array], operands: Sequence[Term]) -> Term
 
 
 def folded(operation: Callable[[Array, Array], Array], operands: Sequence[Term]) -> Term:
+    """Combine the operands from left to right, entry by entry."""
     return entrywise(lambda *arrays: reduce(operation, arrays), operands)
 
 
 def over_entries(reduction: Callable[..., Array], vector: Term) -> Term:
+    """One number for each candidate, by a NumPy reduction such as `np.sum`."""
     return derived(lambda array: reduction(array, axis=1, keepdims=True), [vector], None)
 
 
 def joined(parts: Sequence[Term]) -> Term:
+    """One vector of all the parts' entries, in order."""
+
     def side_by_side(*arrays: Array) -> Array:
         rows = max(map(len, arrays))
         return np.hstack([np.broadcast_to(array, (rows, array.shape[1])) for array in arrays])

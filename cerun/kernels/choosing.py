@@ -1,4 +1,4 @@
-"""The choices of a construction: drawn by a table of weights, or replayed to learn their chance."""
+"""Sequential importance sampling: choices are drawn by weights, or replayed for their chance."""
 
 import math
 from typing import NamedTuple
@@ -9,20 +9,22 @@ from cerun.engine.arrays import Array
 from cerun.kernels.compiler import leaf
 from cerun.kernels.random import uniform
 
-# Options that are told apart by how many ways into them are left count up to this many.
+# An option's cell of the table may depend on how many ways into it are left, capped at this.
 MOST_WAYS = 63
 
 
 class Chooser(NamedTuple):
+    """The table of weights that `choose` draws by, and the arrays that it fills for a batch."""
+
     table: Array
-    # A row a construction: the place of each choice among its options, and last 1 if it is whole.
+    # A row a construction: the option taken at each step, then 1 if it met no dead end.
     samples: Array
-    # The logarithm of each construction's chance, over the number of members that it stands for.
+    # For each construction, log(its probability / the number of members that it stands for).
     logs: Array
     # One random state where choices are drawn; none where they are read from `samples`.
     state: Array
-    # Where a fit is wanted: each construction's weight, and for each cell of the table how much
-    # weight chose it and how much was expected to.
+    # For a fit: each construction's importance weight, and two rows over the table's cells:
+    # the weighted count of the times that each was chosen, and the expected count.
     weights: Array
     tallies: Array
 

@@ -14,12 +14,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
+    """Compile with Numba on first use, cached on disk where possible, to run without the GIL."""
     return _compiled(function)
 
 
 def leaf(function: Function) -> Function:
-    """A kernel that makes no array. It skips the counting of references, which can cost more
-    than its work."""
+    """A kernel that allocates no array, and so skips reference counting, which can be slow."""
     return _compiled(function, _nrt=False)
 
 

@@ -14,11 +14,13 @@ Seed = Any  # a uint64
 
 
 def seed_from(rng: np.random.Generator) -> Seed:
+    """A first state for a kernel, which takes one draw from `rng`."""
     return np.uint64(rng.bit_generator.random_raw())
 
 
 @kernel
 def next_bits(state: Seed) -> tuple[Seed, Seed]:
+    """One step of SplitMix64: the next state, and 64 random bits."""
     state += np.uint64(0x9E3779B97F4A7C15)
     bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -27,19 +29,21 @@ def next_bits(state: Seed) -> tuple[Seed, Seed]:
 
 @kernel
 def uniform(state: Seed) -> tuple[Seed, float]:
-    """In [0, 1)."""
+    """The next state, and a float in [0, 1)."""
     state, bits = next_bits(state)
     return state, float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
 @kernel
 def below(state: Seed, bound: int) -> tuple[Seed, int]:
+    """The next state, and a whole number from 0 to `bound` - 1."""
     state, share = uniform(state)
     return state, int(share * bound)
 
 
 @kernel
 def shuffle(state: Seed, items: Array) -> Seed:
+    """The Fisher-Yates shuffle, in place. Returns the next state."""
     for last in range(len(items) - 1, 0, -1):
         state, other = below(state, last + 1)
         items[last], items[other] = items[other], items[last]

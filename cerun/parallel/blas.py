@@ -6,7 +6,7 @@ from typing import Any
 
 
 class _OneThread:
-    """The limit is the whole process's, so of overlapping runs the last one lifts it."""
+    """The limit holds for the whole process, so it is lifted only when the last user leaves."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()

@@ -1,4 +1,4 @@
-"""Threads for kernels, which run without Python's lock."""
+"""Threads for kernels, which run without the GIL."""
 
 import os
 from collections import deque
@@ -13,6 +13,7 @@ from cerun.parallel.blas import blas_on_one_thread
 
 
 def thread_count() -> int:
+    """CERUN_THREADS, else NUMBA_NUM_THREADS, else the cores that this process may use."""
     for name in "CERUN_THREADS", "NUMBA_NUM_THREADS":
         if written := os.environ.get(name):
             if not written.isdecimal() or int(written) < 1:
@@ -24,7 +25,7 @@ def thread_count() -> int:
 def map_in_order(
     executor: Executor, ahead: int, work: Callable[[Any], Any], items: Iterable[Any]
 ) -> Iterator[Any]:
-    """Like `executor.map`, but only so far ahead of the reader, which bounds memory."""
+    """Like `executor.map`, but at most `ahead` items ahead of the reader, which bounds memory."""
     pending: deque[Future[Any]] = deque()
     try:
         for item in items:
@@ -39,6 +40,8 @@ def map_in_order(
 
 
 class Threads:
+    """A `map` that keeps the items' order, on a pool of threads that the whole process shares."""
+
     def __init__(self) -> None:
         self._count = thread_count()
 

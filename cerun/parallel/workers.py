@@ -18,18 +18,21 @@ _THREAD_LIMITS = ("CERUN_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "M
 
 
 class Workers(Executor):
+    """An executor whose work runs in other processes, and so must pickle."""
+
     # Whether they see this machine's files.
     are_local: bool
 
     @property
     def count(self) -> int:
+        """How many pieces of work can run at once."""
         raise NotImplementedError
 
 
 def open_workers(
     count: int | None, scheduler: str | None
 ) -> AbstractContextManager[Workers | None]:
-    """None stands for this process alone."""
+    """Dask for a scheduler, processes for a count above 1, and otherwise None: work runs here."""
     if count is not None and (type(count) is not int or not 1 <= count <= 1024):
         raise InputError(f"workers must be a whole number from 1 to 1,024, not {count!r}.")
     if scheduler and count:

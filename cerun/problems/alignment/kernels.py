@@ -5,6 +5,7 @@ import numpy as np
 from cerun.engine.arrays import Array
 from cerun.kernels.compiler import kernel
 
+# The moves: pair two letters, or set a letter of one sequence against a gap.
 BOTH, FIRST_ONLY, SECOND_ONLY = range(3)
 
 

@@ -1,4 +1,4 @@
-"""A line of unreliable machines, as a Markov chain that is stepped at one common rate."""
+"""A line of unreliable machines, as a continuous-time Markov chain simulated by uniformisation."""
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def throughputs(rates: Array, places: Array, steps: int, state: Seed) -> Array:
                 else:
                     status[machine] = BLOCKED
                     continue
-                # It takes its next part, which may free the machines before it one after another.
+                # The machine takes its next part, which may unblock those upstream in turn.
                 while machine and status[machine - 1] == BLOCKED:
                     status[machine], machine = WORKING, machine - 1
                 status[machine] = WORKING if not machine or stored[machine - 1] else STARVED

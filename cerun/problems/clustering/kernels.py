@@ -1,4 +1,4 @@
-"""Sums of squared distances, and Lloyd's steps with a few moves of one centre."""
+"""Sums of squared distances, and Lloyd's k-means algorithm with moves of single centres."""
 
 import numpy as np
 
@@ -28,6 +28,7 @@ def assign(columns: Array, centres: Array, labels: Array, gaps: Array, scratch: 
 
 @kernel
 def squared_sums(columns: Array, samples: Array) -> Array:
+    """The k-means objective of each sample. `samples` is by candidate, centre and axis."""
     n = columns.shape[1]
     labels, gaps, scratch = np.zeros(n, np.int64), np.empty(n), np.empty(n)
     return np.array([assign(columns, centres, labels, gaps, scratch) for centres in samples])
@@ -35,6 +36,7 @@ def squared_sums(columns: Array, samples: Array) -> Array:
 
 @kernel
 def improve(columns: Array, samples: Array, moves: int, state: Seed) -> Array:
+    """Lloyd's algorithm on a copy, then `moves` tries at moving a random centre to a point."""
     improved, gaps = samples.copy(), np.empty(columns.shape[1])
     for centres in improved:
         cost = _lloyd(columns, centres, gaps, MOST_LLOYD_STEPS)
@@ -42,6 +44,7 @@ def improve(columns: Array, samples: Array, moves: int, state: Seed) -> Array:
         for _ in range(moves):
             state, moved = below(state, len(centres))
             state, share = uniform(state)
+            # As in k-means++, a point is drawn in proportion to its squared distance.
             trial, point = centres.copy(), np.searchsorted(reach, share * reach[-1])
             for axis in range(len(columns)):
                 trial[moved, axis] = columns[axis, point]

@@ -52,7 +52,7 @@ class Clustering(Problem):
         from cerun.problems.clustering.kernels import improve
 
         centres = improve(self._columns, self._centres(samples), self._moves, seed_from(rng))
-        # In one order, so that the elite's first centres can be averaged.
+        # Sorted along the first principal axis, so that the fit averages centres that match.
         order = np.argsort(centres @ self._longest_axis, axis=1)
         return np.take_along_axis(centres, order[..., None], axis=1).reshape(samples.shape)
 

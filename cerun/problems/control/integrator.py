@@ -1,4 +1,4 @@
-"""Dormand-Prince 5(4) on a whole batch, with a step size for each of its rows."""
+"""Dormand and Prince's 5(4) Runge-Kutta pair on a batch, with a step size for each of its rows."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 
+# The Butcher tableau. The last row of STAGES is also the fifth-order weights.
 NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
 STAGES = (
     (1 / 5,),
@@ -15,6 +16,7 @@ STAGES = (
     (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
     (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
 )
+# The fifth-order weights less the fourth-order ones.
 ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
 MOST_STEPS = 500
 # A row whose steps fall below this share of the span is blowing up.
@@ -40,7 +42,9 @@ def integrate(
         excess = np.nan_to_num(np.abs(error).max(axis=1, keepdims=True), nan=np.inf)
         accepted = is_open & (excess <= 1)
         state = np.where(accepted, trial, state)
+        # First same as last: an accepted step's last slope is the next step's first.
         slopes[0] = np.where(accepted, slopes[6], slopes[0])
         time = time + taken * accepted
+        # The usual step-size control: error^(-1/5), with a safety factor and limits.
         step = np.where(is_open, taken * np.clip(0.9 * (excess + 1e-30) ** -0.2, 0.1, 5), step)
     return np.where(time >= span * (1 - 1e-12), state, np.nan)

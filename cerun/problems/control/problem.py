@@ -88,7 +88,7 @@ class OptimalControl(Problem):
         return state
 
     def _pieces(self, values: Array) -> tuple[Array, Array]:
-        """The ends of the pieces, and each one's polynomial: power, candidate, control."""
+        """The ends of the pieces, and coefficients by piece, falling power, candidate, control."""
         times, values = self._times, np.moveaxis(values, 2, 0)
         if self._options.interpolation == "nearest":
             return np.array([0, *(times[1:] + times[:-1]) / 2, times[-1]]), values[:, None]
@@ -99,6 +99,7 @@ class OptimalControl(Problem):
         return times, np.swapaxes(CubicSpline(times, values).c, 0, 1)
 
     def _rates_on(self, start: float, piece: Array, elapsed: Array, state: Array) -> Array:
+        # Horner's rule.
         controls = piece[0]
         for coefficient in piece[1:]:
             controls = controls * elapsed + coefficient

@@ -16,6 +16,8 @@ ENDLESS = 1e8
 
 
 class PolicyOptions(Problem.Options):
+    """The options that a maze and a table of transitions share."""
+
     instance: File = Field(description="The file of the process.")
     discount: Share = Field(1, description="What a reward is worth one step later.")
     evaluator: Literal["exact", "episodes"] = Field(
@@ -25,6 +27,8 @@ class PolicyOptions(Problem.Options):
 
 
 class PolicyProblem(Problem):
+    """Scores a policy by its expected discounted reward from the start state."""
+
     goal = "maximize"
     value_label = "value"
     solution_label = None

@@ -29,6 +29,7 @@ class Process:
 
     @cached_property
     def shape(self) -> tuple[int, int]:
+        """The number of states, and the most actions that any of them has."""
         return len(self.action_counts), int(self.action_counts.max())
 
     @cached_property
@@ -44,6 +45,7 @@ class Process:
         return np.bincount(self.pairs, self.chances * self.rewards, self.shape[0] * self.shape[1])
 
     def can_end(self) -> bool:
+        """Whether some sequence of actions can lead from the start to the end of an episode."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import breadth_first_order
 
@@ -52,7 +54,7 @@ class Process:
         return states in breadth_first_order(csr_array(arcs, (states + 1,) * 2), self.start)[0]
 
     def values(self, policies: Array) -> Array:
-        """The reward to go from each state under each policy, by one sparse solve for them all."""
+        """Values by policy and state: the Bellman equations of all, in one sparse solve."""
         from scipy.sparse import csc_array, identity
         from scipy.sparse.linalg import spsolve
 

@@ -1,4 +1,4 @@
-"""Makespans, and a local search that moves one job to its best place (with Taillard's speed-up)."""
+"""Makespans, and an insertion local search with Taillard's (1990) acceleration."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from cerun.kernels.random import Seed, shuffle
 
 @kernel
 def makespans(times: Array, orders: Array) -> Array:
+    """When the last job leaves the last machine, for each order. `times` has a row a job."""
     results, finish = np.empty(len(orders)), np.empty(times.shape[1])
     for row in range(len(orders)):
         finish[:] = 0
@@ -22,9 +23,11 @@ def makespans(times: Array, orders: Array) -> Array:
 
 @kernel
 def improve(times: Array, orders: Array, state: Seed) -> Array:
+    """New orders, in which each job is moved to its best place until a whole pass gains nothing."""
     n, m = times.shape
     improved, spans = orders.copy(), makespans(times, orders)
-    # With one job out: when the first i others have left each machine, and what the rest need.
+    # Taillard's heads and tails, with one job taken out: when the first i others leave each
+    # machine, and the time that the rest need from that machine on.
     heads, tails, jobs = np.zeros((n, m + 1)), np.zeros((n, m + 1)), np.arange(n)
     for row in range(len(orders)):
         order, before = improved[row], np.inf

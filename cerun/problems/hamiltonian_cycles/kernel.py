@@ -31,7 +31,7 @@ def walk_cycles(
                 stranded = head if is_free[head] and not ways[head] else stranded
                 options[count], cells[count] = head, 2 * min(ways[head], MOST_WAYS) + closes[head]
                 count += is_open
-            if stranded >= 0:  # this is the last way into it
+            if stranded >= 0:  # no other arc into that node is left, so the move is forced
                 options[0], count = stranded, 1
             if not count:
                 break

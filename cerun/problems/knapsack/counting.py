@@ -14,11 +14,14 @@ from cerun.problems.shared.counted_set import CountedSet
 
 
 class FeasibleKnapsacks(CountedSet):
+    """The choices of items within every capacity, built item by item from the heaviest."""
+
     def __init__(self, weights: Array, capacities: Array, description: str) -> None:
         shares = weights / row_sizes(weights)[:, None]
         heaviest_first = np.ascontiguousarray(
             weights.T[np.argsort(-shares.sum(axis=0), kind="stable")]
         )
+        # Later items of negative weight can still make room for the earlier ones.
         relief = np.minimum(heaviest_first, 0)
         room = capacities - (relief.sum(axis=0) - np.cumsum(relief, axis=0))
         size = len(heaviest_first)

@@ -1,4 +1,4 @@
-"""Repairs and fills a knapsack in the order of its items' worth (after Chu and Beasley, 1998)."""
+"""Repairs and fills a knapsack in the order of pseudo-utility (after Chu and Beasley, 1998)."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,13 @@ import numpy as np
 from cerun.engine.arrays import Array
 from cerun.kernels.compiler import inlined, kernel, leaf
 
-# Exchanges are tried among this many items on each side.
+# Exchanges are tried between this many of the worst chosen items and of the best others.
 EXCHANGED = 10
 
 
 class Stock(NamedTuple):
+    """The items as kernels read them. Each row of `orders` ranks them, best first."""
+
     profits: Array
     # A row an item, and a column a constraint, the tightest first.
     weights: Array
@@ -45,7 +47,7 @@ def _improve_one(
 
 @inlined
 def _split(order: Array, chosen: Array, inside: Array, outside: Array) -> tuple[int, int]:
-    """List the items on each side, best first. A branch here could not be predicted."""
+    """List the chosen items and the others, best first, without a branch to mispredict."""
     ins = 0
     for rank in range(len(order)):
         inside[np.uint32(ins)] = outside[np.uint32(rank - ins)] = order[rank]

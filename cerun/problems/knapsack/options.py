@@ -18,6 +18,8 @@ from cerun.problems.shared.bundles import BundleOptions, picked
 
 
 class KnapsackOptions(BundleOptions):
+    """The items, from a file or inline, and the capacities that they must fit."""
+
     alternatives = (("instance", "pick"), ("profits", "weights", "names"))
 
     instance: File | None = Field(None, description="An OR-Library file, or a CSV of items.")

@@ -36,7 +36,7 @@ class Knapsack(Problem, Countable):
         limits = np.array([row for row, _ in scaled])
         self._weights, self._capacities = limits[:, :-1], limits[:, -1]
         self._weight_scales = np.array([scale for _, scale in scaled])
-        # One product gives the profit and every excess: the last column meets a constant 1.
+        # One matrix product gives the profit and every excess. The last column is the offset.
         table = np.vstack([np.append(self._profits, 0), limits])
         table[:, -1] *= -1
         self._table = narrowest_exact(table)

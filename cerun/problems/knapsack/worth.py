@@ -4,20 +4,20 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 
-# Candidates take turns among this many orders of the items, from the exact one to one whose
-# worths have log-normal noise of this width. One order would lead all to the same choices.
+# The local search cycles through this many orders of the items, with log-normal noise on their
+# pseudo-utilities from none up to this width. One order would repair all candidates alike.
 ORDERS, BLUR = 64, 0.4
 
 
 def row_sizes(rows: Array) -> Array:
-    """What puts constraints in different units on one scale."""
+    """Each row's 1-norm, kept above 0, which puts constraints in different units on one scale."""
     return np.asarray(np.maximum(np.abs(rows).sum(axis=1), np.finfo(float).tiny))
 
 
 def by_worth(profits: Array, weights: Array, capacities: Array) -> tuple[Array, Array]:
-    """Orders of the items, best first, by profit over weight at the duals.
+    """Orders of the items, best first, by pseudo-utility: profit over weight at the LP's duals.
 
-    Also the constraints, dearest first.
+    Also the constraints, the largest dual first.
     """
     from scipy.optimize import linprog
 

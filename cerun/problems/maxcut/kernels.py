@@ -6,7 +6,8 @@ from cerun.engine.arrays import Array
 from cerun.kernels.compiler import kernel
 from cerun.kernels.random import Seed, below, next_bits
 
-# -log of evenly spaced shares: a loss is accepted below the temperature times one of these.
+# The Metropolis rule by table: a loss is accepted below the temperature times -log(u), with u
+# drawn from evenly spaced values in (0, 1).
 TOLERANCE_BITS = 10
 TOLERANCES = -np.log((np.arange(2**TOLERANCE_BITS) + 0.5) / 2**TOLERANCE_BITS)
 
@@ -32,7 +33,7 @@ def improve(
     samples: Array,
     state: Seed,
 ) -> Array:
-    """Anneal each sample, a sweep a temperature, then move nodes until no move gains."""
+    """Simulated annealing with one sweep at each temperature, then moves until none gains."""
     improved = samples.copy()
     size = samples.shape[1]
     rounding = 1e-9 * np.abs(weights).max() if len(weights) else 0.0

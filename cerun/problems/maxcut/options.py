@@ -15,6 +15,8 @@ from cerun.formats.text import read_text
 
 
 class MaxCutOptions(Problem.Options):
+    """The graph, from a file, inline or generated, and how many sides to split it into."""
+
     alternatives = (("instance",), ("weights",), ("edges",), ("planted", "planted_seed"))
 
     instance: File | None = Field(
@@ -33,6 +35,7 @@ class MaxCutOptions(Problem.Options):
 
 
 def load_graph(options: MaxCutOptions) -> Graph:
+    """From whichever of `instance`, `edges`, `planted` and `weights` is given."""
     if options.instance is not None:
         return read_graph(read_text(options.instance))
     if options.edges is not None:

@@ -80,7 +80,8 @@ class MaxCut(Problem):
                 "stop": {"best_stall": 10},
             }
         size = clamped(5 * self.space.size, 1000, 10_000)
-        # One pinned node cannot steer hundreds, which then often settle on its mirror image.
+        # Pinning one node breaks the symmetry of the sides only in a small graph. In a large one
+        # the other nodes often converge to the mirror image, with that node on the wrong side.
         sampler = {"name": name, "labels": "pin" if self.space.size <= 20 else "free"}
         return {
             "sampler": sampler,

@@ -1,4 +1,4 @@
-"""Takes turns at the best edges for each box, and at EM for the weights and the normal."""
+"""Alternates between the best edges for each box and an EM step for the weights and the normal."""
 
 import math
 
@@ -35,6 +35,7 @@ def improve(
                     scale[box, axis] = max(scale[box, axis], floor[axis])
                 mass = height * np.prod(2 * scale[box])
                 _fill_density(points, centre[box], scale[box], mass, False, parts[box])
+            # The EM step: parts / totals are the responsibilities.
             totals = parts.sum(axis=0)
             for part in range(len(weight)):
                 weight[part] = (parts[part] / totals).mean()
@@ -69,7 +70,10 @@ def _best_edges(
     centre: Array,
     scale: Array,
 ) -> None:
-    """At a fixed height, each point inside gains and each stretch costs: a maximum-sum interval."""
+    """A box's best interval along one axis at a fixed density, by Kadane's maximum-sum scan.
+
+    Each point inside adds to the log-likelihood, and each unit of length costs probability mass.
+    """
     price = len(points) * height
     for other in range(len(scale)):
         price *= 2 * scale[other] if other != axis else 1.0

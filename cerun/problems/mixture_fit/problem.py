@@ -80,7 +80,7 @@ class MixtureFit(Problem):
 
         centres, scales, weights = self._mixtures(samples)
         improve(self._points, self._points.T.argsort(), self._floor, centres, scales, weights)
-        # In one order, so that box 1 means one thing throughout the elite.
+        # Boxes are sorted by position, so that the fit averages boxes that match.
         order = 1 + np.argsort(centres[:, 1:] @ (1 / self._floor), axis=1)
         for part in centres, scales, weights[..., None]:
             part[:, 1:] = np.take_along_axis(part, order[..., None], axis=1)

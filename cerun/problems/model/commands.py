@@ -22,6 +22,8 @@ TAIL_BYTES = 2000
 
 @dataclass(frozen=True)
 class Command:
+    """Run once for each candidate, which it reads as JSON on stdin. Its last line is the score."""
+
     arguments: Sequence[str]
     directory: Path
     timeout: float | None

@@ -12,6 +12,7 @@ FULL_COVARIANCE_REALS = 200
 
 
 def search_settings(space: Space, noisy: bool, constrained: bool) -> dict[str, Any]:
+    """Config keys for `solve`: CMA-ES where there are reals, and otherwise plain CE."""
     parts = list(space.parts.values()) if isinstance(space, Product) else [space]
     reals = next((part for part in parts if isinstance(part, Reals)), None)
     discrete = sum(
@@ -20,6 +21,7 @@ def search_settings(space: Space, noisy: bool, constrained: bool) -> dict[str, A
     if reals is None:
         size = clamped(10 * discrete, 100, 5000)
         return {"N": size, "rho": 0.1, "alpha": 0.5, "stop": {"gamma_stall": 10}}
+    # CMA-ES's default population size (Hansen).
     size = 4 + int(3 * math.log(reals.size))
     if discrete or noisy or constrained:
         size = clamped(5 * size, 2 * discrete, 2000)
@@ -29,7 +31,7 @@ def search_settings(space: Space, noisy: bool, constrained: bool) -> dict[str, A
         "N": size,
         "rho": 0.5,
         "alpha": {"p": 0.3} if discrete else 1,
-        "restart_growth": 2,
+        "restart_growth": 2,  # as in IPOP-CMA-ES
         "stop": {
             "degenerate": to_digits(1e-9 * reals.std.min(), 1),
             "gamma_stall": 15,

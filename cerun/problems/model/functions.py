@@ -14,6 +14,8 @@ from cerun.formats.user_code import load_from_file, split_reference
 
 
 class Function:
+    """Called with the variables as keywords. One whose signature cannot take them is refused."""
+
     def __init__(self, named: str | Callable[..., Any], variables: Collection[str]) -> None:
         self.call = _load(named) if isinstance(named, str) else named
         if not callable(self.call):

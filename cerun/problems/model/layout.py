@@ -37,6 +37,7 @@ class Slot:
         return None if numeric else self.choices
 
     def for_formula(self, samples: Array) -> Array:
+        """Floats, with a column an entry. A choice among texts is its position among them."""
         numbers = self.read(samples)
         if self.choices is None or self.labels:
             return numbers
@@ -53,16 +54,21 @@ class Slot:
 
 @dataclass(frozen=True)
 class Layout:
+    """The space that a sampler draws from, and how each variable is read from a sample."""
+
     space: Space
     slots: dict[str, Slot]
 
     def for_formula(self, samples: Array) -> dict[str, Array]:
+        """Each variable's matrix of floats, as `Term.evaluate` takes them."""
         return {name: slot.for_formula(samples) for name, slot in self.slots.items()}
 
     def for_code(self, samples: Array) -> dict[str, Array]:
+        """Each variable's array over the whole batch, as a vectorised function takes them."""
         return {name: slot.for_code(samples) for name, slot in self.slots.items()}
 
     def each(self, samples: Array, vectors_as_lists: bool) -> list[dict[str, Any]]:
+        """One mapping of names to values for each candidate, with scalars in Python's own types."""
         columns = [
             values.tolist() if vectors_as_lists or values.ndim == 1 else values
             for values in self.for_code(samples).values()
@@ -109,7 +115,7 @@ def _real_slot(variable: NumberVariable, start: int) -> tuple[Slot, Array]:
             values[:, is_free] = samples[:, columns]
         return np.clip(np.rint(values), low, high) if variable.integer else values
 
-    margin = 0.5 * variable.integer  # the end values get as wide a stretch as the others
+    margin = 0.5 * variable.integer  # so that as wide an interval rounds to each end value
     settings = np.array([low - margin, high + margin, *variable.start()])
     return Slot(read, variable.length, variable.integer), settings[:, is_free]
 

@@ -55,6 +55,8 @@ FunctionReference = Annotated[
 
 
 class ModelOptions(Problem.Options):
+    """The objective, as a formula, a function or a command, and the variables that it takes."""
+
     alternatives = (("formula",), ("function", "vectorized"), ("command", "timeout", "directory"))
 
     formula: Label | None = Field(None, description="The score of one candidate.")

@@ -15,6 +15,7 @@ from cerun.problems.model.layout import Layout, Slot
 
 
 def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> Layout:
+    """Each input is a transform of a standard normal. `correlation` is between those normals."""
     limits.require_at_most(
         sum(v.length or 1 for v in variables.values()),
         limits.RANDOM_INPUTS,
@@ -78,7 +79,7 @@ def _joined(row: list[Any], key: str, columns: Mapping[str, slice], size: int) -
 
 
 def _root(matrix: Array) -> Array:
-    """The symmetric root, which keeps each standard normal as near its own input as it can."""
+    """The symmetric square root: unlike Cholesky's, it keeps each normal nearest its own input."""
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -1e-9:
         raise OptionError(

@@ -22,6 +22,8 @@ def common_size(size: int | None, *settings: Any) -> int | None:
 
 
 class NumberVariable(Options):
+    """A real or an integer, or a vector of them. A bound that is left out is infinite."""
+
     low: Numbers | None = None
     high: Numbers | None = None
     mean: Numbers | None = Field(None, description="Where the search starts.")
@@ -31,12 +33,14 @@ class NumberVariable(Options):
 
     @property
     def length(self) -> int | None:
+        """The number of entries, given or implied by a list, or None for a single number."""
         return common_size(self.size, self.low, self.high, self.mean, self.std)
 
     def _each(self, setting: Any, default: Any) -> Array:
         return np.full(self.length or 1, default if setting is None else setting, dtype=float)
 
     def bounds(self) -> tuple[Array, Array]:
+        """Each entry's low and high: infinite where left out, rounded inwards for an integer."""
         low, high = self._each(self.low, -np.inf), self._each(self.high, np.inf)
         return (np.ceil(low), np.floor(high)) if self.integer else (low, high)
 
@@ -74,6 +78,8 @@ class NumberVariable(Options):
 
 
 class ChoiceVariable(Options):
+    """One of the listed texts or numbers, or a vector of `size` such choices."""
+
     choices: list[Any] = Field(min_length=1)
     size: Size | None = None
 
@@ -87,6 +93,8 @@ class ChoiceVariable(Options):
 
 
 class PermutationVariable(Options):
+    """An order of the whole numbers from 0 to `permutation` - 1."""
+
     permutation: Annotated[int, *count_up_to(limits.MATRIX_ROWS)]
 
 

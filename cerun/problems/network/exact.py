@@ -20,7 +20,7 @@ def exact_unreliability(links: Links, most_nodes: int) -> float:
 
 @kernel
 def reduced(links: Links) -> tuple[float, Array, Array]:
-    """Take out nodes of one or two neighbours.
+    """Series and parallel reductions: take out nodes of one or two neighbours.
 
     Returns the chance that those alone make the network fail, and the rates and terminals left.
     """
@@ -66,13 +66,13 @@ def _join(rates: Array, degrees: Array, one: int, other: int, rate: float) -> No
     if rates[one, other] == 0:
         degrees[one] += 1
         degrees[other] += 1
-    # Within these bounds a link still counts as there, and as one that can fail.
+    # Rates in parallel add. The clamp keeps the sum above 0, which means no link, and finite.
     rates[one, other] = rates[other, one] = min(max(rates[one, other] + rate, 1e-300), 750.0)
 
 
 @leaf
 def _in_series(one: float, other: float, given_either: bool) -> float:
-    """The rate of two links in a row; past a terminal, given that one of them works."""
+    """The rate of two links in series. Through a terminal, it is given that at least one works."""
     works_1, works_2 = -math.expm1(-one), -math.expm1(-other)
     just_one = works_1 * math.exp(-other) + works_2 * math.exp(-one)
     fails = just_one if given_either else just_one + math.exp(-one - other)
@@ -83,8 +83,9 @@ def _in_series(one: float, other: float, given_either: bool) -> float:
 def _by_subsets(rates: Array, is_terminal: Array) -> float:
     """The sum, over the sets A that a terminal reaches and that miss another, of R(A) q(A, rest).
 
-    R(A), the chance that A is connected by its own links, is found without subtraction. With v
-    the last node of A, and T the component of its first node once v is taken out:
+    R(A), the chance that A is connected by its own links, is found without subtraction.
+    q(A, B) is the chance that every link between A and B fails. With v the last node of A, and T
+    the component of its first node once v is taken out:
     R(A) = sum over T of R(T) R(A - T) (1 - q(T, v)) q(T, A - T - v).
     """
     n = len(rates)

@@ -1,4 +1,4 @@
-"""The chance that a sum of exponential variables is above 1."""
+"""The hypoexponential tail: the chance that a sum of exponential variables is above 1."""
 
 import math
 
@@ -12,7 +12,7 @@ NEGLIGIBLE = 1e-17
 
 @leaf
 def tail(rates: Array, scratch: Array) -> float:
-    """For falling rates."""
+    """For decreasing rates: by partial fractions, or by uniformisation where those cancel."""
     total = size = 0.0
     for i in range(len(rates) - 1, -1, -1):
         term = math.exp(-rates[i])
@@ -28,7 +28,7 @@ def tail(rates: Array, scratch: Array) -> float:
 
 @leaf
 def _uniformised(rates: Array, chances: Array) -> float:
-    """No cancellation: a Poisson number of steps, each leaving stage i with rates[i] / rates[0]."""
+    """Uniformisation: a Poisson number of steps, each leaving stage i with rates[i] / rates[0]."""
     fastest = rates[0]
     for stage in range(len(rates)):
         chances[stage] = stage == 0

@@ -9,6 +9,8 @@ from cerun.kernels.compiler import kernel, leaf
 
 
 class Links(NamedTuple):
+    """Each link's two nodes and its rate, and a flag for each node that is a terminal."""
+
     ends: Array
     # -ln(1 - reliability): 0 for a link that never works, infinite for one that never fails.
     rates: Array
@@ -17,6 +19,7 @@ class Links(NamedTuple):
 
 @leaf
 def root_of(parents: Array, node: int) -> int:
+    """The find of union-find, with path halving, which changes `parents`."""
     while parents[node] != node:
         parents[node] = parents[parents[node]]
         node = parents[node]
@@ -37,7 +40,7 @@ def components(links: Links, joined: Array) -> Array:
 
 @kernel
 def uncertain_part(links: Links, bought: Array) -> tuple[Links, Array, bool]:
-    """The bought links that may work or fail, between the groups that perfect links make.
+    """The bought links that may work or fail, with links that never fail contracted.
 
     Also their positions among all links, and whether they can connect the terminals.
     """

@@ -25,6 +25,8 @@ MOST_EXACT_NODES, MOST_REDUCIBLE_NODES = 20, 3000
 
 
 class NetworkOptions(Problem.Options):
+    """The links, the terminals, and how the unreliability is evaluated."""
+
     alternatives = (("instance",), ("edges",))
 
     instance: File | None = Field(None, description="A CSV of links, or a GraphML or GML file.")
@@ -40,6 +42,7 @@ class NetworkOptions(Problem.Options):
 
 
 def load_links(options: NetworkOptions, columns: Columns) -> Edges:
+    """From the file or inline. A reliability outside 0 to 1 is refused."""
     edges = load_edges(options.instance, options.edges, columns)
     reliability = edges.values["reliability"]
     edges.require("reliability", (reliability >= 0) & (reliability <= 1), "from 0 to 1")
@@ -47,6 +50,7 @@ def load_links(options: NetworkOptions, columns: Columns) -> Edges:
 
 
 def links_of(edges: Edges, options: NetworkOptions) -> "Links":
+    """The edges as kernels read them. Fewer than two different terminals are refused."""
     from cerun.problems.network.links import Links
 
     is_terminal = np.full(len(edges.nodes), options.terminals == "all")
@@ -77,6 +81,7 @@ def core_size(links: "Links", present: Array, options: NetworkOptions) -> int:
 
 
 def describe_network(links: "Links", link_count: int, evaluator: str) -> str:
+    """As in `6 nodes, 15 links, 3 terminals; exact`."""
     counts = (len(links.is_terminal), "node"), (link_count, "link")
     terminals = counted(int(links.is_terminal.sum()), "terminal")
     return f"{', '.join(counted(*count) for count in counts)}, {terminals}; {evaluator}"

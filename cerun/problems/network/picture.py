@@ -9,6 +9,7 @@ from cerun.formats.edges import Edges
 
 
 def draw_network(axes: Any, edges: Edges, bought: Array, is_terminal: Array) -> None:
+    """On Matplotlib axes, with bought links in colour, the rest in grey and terminals in orange."""
     import networkx as nx
 
     graph = nx.empty_graph(len(edges.nodes))

@@ -20,7 +20,8 @@ from cerun.problems.shared.exact_sums import in_whole_units
 
 # Up to this size every purchase is scored exactly.
 ALL_EXACT_NODES = 12
-# Among more nodes, a purchase is scored exactly if it reduces to a few, where trying is cheap.
+# Above that, a purchase is scored exactly if it reduces to the first number of nodes or fewer.
+# Reducing is tried only in networks of at most the second.
 CHEAP_EXACT_NODES, WORTH_REDUCING_NODES = 11, 150
 
 

@@ -16,6 +16,8 @@ LEAST_GAIN = 1e-10
 
 
 class Market(NamedTuple):
+    """The links on offer, their costs, the budget, and how a purchase is scored."""
+
     links: Links
     costs: Array
     budget: float
@@ -38,7 +40,10 @@ def judge(market: Market, bought: Array, times: Array) -> tuple[float, float]:
 
 @kernel
 def _shortfall(market: Market, bought: Array) -> float:
-    """1, and the cost of reaching each terminal from the first: a slope towards a network."""
+    """1 plus the further cost of reaching each terminal from the first, by Bellman-Ford.
+
+    It ranks purchases that leave terminals apart, which all have an unreliability of 1.
+    """
     ends, rates, is_terminal = market.links
     price, beyond = np.full(len(is_terminal), np.inf), 1.0
     price[np.argmax(is_terminal)], changed = 0.0, True
@@ -68,7 +73,7 @@ def judge_all(market: Market, samples: Array, times: Array) -> Array:
 def improve(market: Market, samples: Array, times: Array, tries: int, state: Seed) -> Array:
     """Add and swap links while that gains, then drop those that do nothing.
 
-    All the purchases near one sample are judged on the same times, so luck does not rank them.
+    A sample's neighbours share its `times` (common random numbers), so noise does not rank them.
     """
     improved, costs = samples.copy(), market.costs
     for row in range(len(samples)):

@@ -12,7 +12,7 @@ def useful_links(ends: Array, present: Array, is_terminal: Array) -> Array:
     """Which of the present links lie on a path between two terminals."""
     import networkx as nx
 
-    # With a hub joined to every terminal, those are the links that share a cycle with the hub.
+    # With a hub joined to every terminal, those are the links in its biconnected components.
     hub = -1
     graph = nx.Graph(ends[present].tolist())
     graph.add_edges_from((hub, terminal) for terminal in np.flatnonzero(is_terminal).tolist())
@@ -35,11 +35,12 @@ def least_connecting_cost(ends: Array, costs: Array, is_terminal: Array) -> tupl
         return _dreyfus_wagner(paths, np.flatnonzero(is_terminal)), True
     # SciPy takes 0 for no edge, so every edge gets 1 more.
     spanning = float(minimum_spanning_tree(between + 1).sum()) - (len(between) - 1)
+    # A spanning tree of the terminals' shortest paths costs at most twice the Steiner tree.
     return (spanning, True) if is_terminal.all() else (max(spanning / 2, between.max()), False)
 
 
 def _dreyfus_wagner(paths: Array, terminals: Array) -> float:
-    """trees[S][v] is the cheapest tree that holds node v and the set S of the other terminals."""
+    """Dreyfus and Wagner's recursion: trees[S][v] is the least cost to join v and terminals S."""
     last, *others = terminals
     trees = {1 << index: paths[terminal] for index, terminal in enumerate(others)}
     for whole in range(1, 1 << len(others)):

@@ -22,7 +22,8 @@ def match_rows(matrix: Array, appeal: Array, later_ways: Array, chooser: Chooser
             count = 0
             for column in range(n):
                 if is_free[column] and matrix[step, column] > 0:
-                    count *= later_ways[step, column] > 0  # its last chance: take it
+                    # A column that no later row can take is forced: drop the other options.
+                    count *= later_ways[step, column] > 0
                     options[count], sizes[count] = column, appeal[step, column]
                     cells[count] = min(later_ways[step, column], MOST_WAYS)
                     count += 1

@@ -46,7 +46,7 @@ class Permanent(CountedSet):
             )
         matrix = matrix[np.argsort(np.count_nonzero(matrix, axis=1), kind="stable")]
         balanced = _doubly_stochastic(matrix)
-        # A column is the more urgent, the less of it the later rows can take.
+        # The proposal favours columns that have little scaled mass left in the later rows.
         appeal = balanced / (_of_later_rows(balanced) + 1e-9) + 1e-100
         build = partial(match_rows, matrix, appeal, _of_later_rows(matrix > 0))
         self.space = Constructions(len(matrix) + 1, MOST_WAYS + 1, build)
@@ -54,6 +54,7 @@ class Permanent(CountedSet):
 
 
 def _doubly_stochastic(matrix: Array) -> Array:
+    """Sinkhorn's scaling: columns and rows are normalised in turn."""
     for axis in (0, 1) * BALANCING_STEPS:
         matrix = matrix / np.maximum(matrix.sum(axis=axis, keepdims=True), 1e-300)
     return matrix

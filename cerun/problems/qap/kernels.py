@@ -9,6 +9,7 @@ from cerun.kernels.random import Seed, below
 
 @kernel
 def assignment_costs(a: Array, b: Array, samples: Array) -> Array:
+    """For each permutation p, the sum of a[i, j] b[p[i], p[j]]."""
     costs = np.empty(len(samples))
     for row in range(len(samples)):
         p, total = samples[row], 0.0
@@ -21,7 +22,7 @@ def assignment_costs(a: Array, b: Array, samples: Array) -> Array:
 
 @kernel
 def improve(a: Array, b: Array, samples: Array, swaps: int, state: Seed) -> Array:
-    """The best assignment on a walk from each sample."""
+    """The best assignment that a tabu search of `swaps` steps visits from each sample."""
     best = samples.copy()
     for row in range(len(samples)):
         state = _walk(a, b, best[row], swaps, state)
@@ -53,6 +54,7 @@ def _walk(a: Array, b: Array, best: Array, swaps: int, state: Seed) -> Seed:
                 delta += (a[i, i] + a[j, j] - a[i, j] - a[j, i]) * (
                     placed[i, i] + placed[j, j] - placed[i, j] - placed[j, i]
                 )
+                # A swap is tabu if it puts both back, unless it beats the best (aspiration).
                 if delta < least and (
                     barred_until[i, p[j]] < step
                     or barred_until[j, p[i]] < step

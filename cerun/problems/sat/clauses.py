@@ -26,6 +26,7 @@ class Clauses(NamedTuple):
 
 
 def compile_clauses(formula: Formula) -> Clauses:
+    """Drops repeated literals and tautologies, and lists the clauses of each literal."""
     width = 2 * formula.variables
     owners = np.repeat(np.arange(formula.clauses), np.diff(formula.starts))
     codes = 2 * (np.abs(formula.literals) - 1) + (formula.literals < 0)

@@ -10,6 +10,8 @@ from cerun.problems.shared.counted_set import CountedSet
 
 
 class Assignments(CountedSet):
+    """The assignments that satisfy a CNF, built by branching and unit propagation."""
+
     def __init__(self, clauses: Clauses, variables: int, description: str) -> None:
         self.space = Constructions(
             variables + 1, 2 * variables, partial(build_assignments, clauses)

@@ -11,16 +11,16 @@ from cerun.problems.sat.clauses import Clauses
 
 # Added to a clause's count of open literals while it is satisfied.
 SATISFIED = 1 << 32
-# What a clause adds to the urgency of its literals, by how many of them are open.
+# What a clause adds to the branching score of its literals, by how many of them are unassigned.
 URGENCY = (0.0, 0.0, 1.0, 0.2, 0.04)
 
 
 @kernel
 def build_assignments(clauses: Clauses, chooser: Chooser) -> None:
-    """Branch on the variable that the short clauses press most, trying both of its values first.
+    """Branch on the variable that occurs most in short clauses, after propagating both its values.
 
-    Only a branch on which both values stand is a choice. Variables that no open clause holds are
-    left unset: a construction stands for all their values.
+    It is a random choice only if neither value leads to a conflict. Variables in no open clause
+    are left unset: a construction stands for all their values.
     """
     literals, starts, _, occurrence_starts, _, _ = clauses
     width, lengths = len(occurrence_starts) - 1, np.diff(starts).astype(np.int64)
@@ -58,7 +58,7 @@ def build_assignments(clauses: Clauses, chooser: Chooser) -> None:
 
 @leaf
 def _most_pressed(clauses: Clauses, open_counts: Array, is_true: Array, urgency: Array) -> int:
-    """-1 once every clause is satisfied."""
+    """The variable to branch on, or -1 once every clause is satisfied."""
     literals, starts = clauses.literals, clauses.starts
     urgency[:] = 0
     for clause in range(len(open_counts)):
@@ -69,6 +69,7 @@ def _most_pressed(clauses: Clauses, open_counts: Array, is_true: Array, urgency:
     chosen, most = -1, 0.0
     for variable in range(len(urgency) // 2):
         one, other = urgency[2 * variable], urgency[2 * variable + 1]
+        # The product favours a variable that shortens clauses whichever value it takes.
         pressure = (64 * one * other + one + other) * (
             not is_true[2 * variable] | is_true[2 * variable + 1]
         )
@@ -81,7 +82,7 @@ def _most_pressed(clauses: Clauses, open_counts: Array, is_true: Array, urgency:
 def _assume(
     clauses: Clauses, open_counts: Array, is_true: Array, trail: Array, done: int, literal: int
 ) -> tuple[int, bool]:
-    """Set a literal and all that follows. Returns the trail's length, and if nothing clashed."""
+    """Set a literal, with unit propagation. Returns the trail's length, and False on a conflict."""
     literals, starts, occurrences, occurrence_starts, _, _ = clauses
     trail[done], is_true[literal], length, stands = literal, True, done + 1, True
     while done < length and stands:

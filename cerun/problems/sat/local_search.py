@@ -2,7 +2,8 @@
 
 It flips the variable that lowers the weight of falsified clauses most. Where none does, those
 clauses grow heavier until one will, and now and then all raised weights fall back a step
-(after Thornton and others' PAWS). Soft clauses grow only while every hard clause holds.
+(after PAWS, the pure additive weighting scheme of Thornton, Pham, Bain and Ferreira, 2004).
+Soft clauses grow only while every hard clause holds.
 """
 
 from typing import NamedTuple
@@ -14,21 +15,24 @@ from cerun.kernels.compiler import inlined, kernel, leaf
 from cerun.kernels.random import Seed, below
 from cerun.problems.sat.clauses import Clauses
 
+# Raised weights fall back a step after this many raises.
 RAISES_A_DECAY = 10
 # The next flip is the best variable of at most this many falsified clauses.
 CLAUSES_LOOKED_AT = 24
+# The chance of making a flip that gains nothing (a flat move), in place of raising weights.
 SIDEWAYS_PERCENT = 15
 
 
 class Walk(NamedTuple):
-    """An assignment, and what makes a flip cost only a look at its own clauses."""
+    """An assignment, with incremental counts, so that a flip visits only its variable's clauses."""
 
     values: Array
     weights: Array
     # What flipping each variable would take off the weight of the falsified clauses.
     gains: Array
     flipped_at: Array
-    # A clause's true literals are counted, and their variables XORed: with one left, that is it.
+    # Each clause's number of true literals, and the XOR of their variables. Where only one is
+    # true, the XOR is that critical variable.
     true_counts: Array
     true_xor: Array
     # The falsified clauses, with each one's place among them, and the clauses of raised weight.

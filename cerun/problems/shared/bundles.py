@@ -15,6 +15,8 @@ Instance = TypeVar("Instance")
 
 
 class BundleOptions(Problem.Options):
+    """A base for options with `instance` and `pick`, which may be written `file#pick`."""
+
     @model_validator(mode="before")
     @classmethod
     def _split_pick_from_path(cls, data: Any) -> Any:

@@ -26,10 +26,13 @@ def load_edges(instance: Path | None, inline: Sequence[Any] | None, columns: Col
 
 
 def edges_in(file: TextFile, columns: Columns) -> Edges:
+    """From GraphML, GML or a table, told apart by the content."""
     return (read_graph_file if is_graph_file(file) else read_edges)(file, columns)
 
 
 class PointOptions(Problem.Options):
+    """Points from a table, or inline."""
+
     alternatives = (("instance", "columns"), ("points",))
 
     instance: File | None = Field(None, description="A CSV with a row a point.")
@@ -37,4 +40,5 @@ class PointOptions(Problem.Options):
     points: Matrix | None = Field(None, description="The points, inline.")
 
     def load(self) -> Array:
+        """A matrix with a row a point, and a column a coordinate."""
         return load_rows(self.instance, self.points, "points", self.columns)[0]

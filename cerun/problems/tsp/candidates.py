@@ -8,15 +8,16 @@ from cerun.problems.tsp.local_search import Neighbourhood
 from cerun.problems.tsp.relaxations import by_assignment, by_trees
 
 CHEAPEST = 7
-# Further ones, each in a direction that no nearer candidate covers: these join clusters.
+# Further ones, each no nearer to an earlier candidate than to the city: these join clusters.
 OUTLYING = 3
 
 
 def neighbourhood(distances: Array, symmetric: bool, depth: int) -> Neighbourhood:
+    """Candidate lists by Helsgaun's alpha-nearness, or by reduced cost if asymmetric."""
     if symmetric:
         shifted, prices = by_trees(distances)
     else:
-        # Directions mean nothing here, so the shifted distances stand in for the geometry too.
+        # Asymmetric distances have no geometry, so reduced costs also pick the outlying ones.
         shifted = prices = distances = by_assignment(distances)
     count = min(CHEAPEST + OUTLYING, len(distances) - 1)
     chosen = _choose(distances, np.argsort(prices, axis=1, kind="stable"), count)

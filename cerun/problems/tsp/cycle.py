@@ -20,6 +20,7 @@ class Cycle(NamedTuple):
 
 @inlined
 def wrapped(position: int, n: int) -> int:
+    """The position modulo n, without a division, for one that is at most n out of range."""
     shift = n if position < 0 else -n if position >= n else 0
     return np.uint32(position + shift)  # type: ignore[return-value]
 
@@ -33,12 +34,13 @@ def beside(cycle: Cycle, city: int, way: int) -> int:
 
 @inlined
 def steps(cycle: Cycle, start: int, end: int, way: int) -> int:
+    """How many places `end` lies beyond `start`, going in the direction `way`."""
     return wrapped(way * (np.int64(cycle.place[end]) - cycle.place[start]), len(cycle.order))
 
 
 @leaf
 def exchange(cycle: Cycle, a: int, b: int, c: int, e: int) -> None:
-    """Replace the edges (a, b) and (c, e), which point the same way, by (a, c) and (b, e)."""
+    """A 2-opt move: edges (a, b) and (c, e), which point the same way, become (a, c) and (b, e)."""
     if beside(cycle, a, 1) != b:
         a, b, c, e = b, a, e, c
     if 2 * steps(cycle, b, c, 1) > len(cycle.order):
@@ -51,6 +53,7 @@ def exchange(cycle: Cycle, a: int, b: int, c: int, e: int) -> None:
 
 @inlined
 def take_back(cycle: Cycle) -> None:
+    """Undo the logged reversals, latest first. The log is not cleared."""
     for latest in range(cycle.logged[0] - 1, -1, -1):
         _reverse(cycle, cycle.reversals[latest, 0], cycle.reversals[latest, 1])
 

@@ -3,7 +3,7 @@
 A move drops (t2, t1), adds (t2, t3), drops (t4, t3), adds (t4, t5), drops (t6, t5) and closes with
 (t6, t1). Where none gains, the most promising one is made all the same, and the chain goes on by
 dropping the edge that closed it. For asymmetric distances the only move is the one that reverses
-nothing. Only cities whose edges have changed are looked at again.
+nothing. Only cities whose edges have changed are looked at again (don't-look bits).
 """
 
 from typing import NamedTuple
@@ -24,6 +24,8 @@ Move = tuple[int, int, int, int, int, float]
 
 
 class Neighbourhood(NamedTuple):
+    """Shifted distances, each city's candidates, and the most moves in a chain (`depth`)."""
+
     distances: Array
     # A row a city, nearest first, and the distances to those.
     candidates: Array
@@ -34,6 +36,7 @@ class Neighbourhood(NamedTuple):
 
 @kernel
 def improve(near: Neighbourhood, tours: Array, state: Seed) -> Array:
+    """New tours from city 0, each shortened until no city is left to start a chain from."""
     count, n = tours.shape
     improved = np.empty((count, n), np.int32)
     order, place, queue = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint32)
@@ -57,7 +60,7 @@ def improve(near: Neighbourhood, tours: Array, state: Seed) -> Array:
 def _descend(
     near: Neighbourhood, cycle: Cycle, queue: Array, touched: Array, is_idle: Array, in_chain: Array
 ) -> int:
-    """Returns the way in which the array now runs along the tour."""
+    """Run chains until no city waits. Returns 1 if the array runs along the tour, -1 if against."""
     n, head, waiting, forwards = len(queue), 0, len(queue), 1
     is_idle[:] = False
     while waiting:

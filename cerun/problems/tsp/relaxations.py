@@ -16,12 +16,13 @@ FIRST_STEP, LAST_STEP = 0.2, 0.002
 
 
 def by_assignment(distances: Array) -> Array:
-    """For asymmetric distances: each city gets one successor."""
+    """For asymmetric distances: the reduced costs of the assignment relaxation."""
     from scipy.optimize import linear_sum_assignment
 
     costs = distances + np.diag(np.full(len(distances), np.inf))
     successors = linear_sum_assignment(costs)[1]
     detours = costs - costs[np.arange(len(costs)), successors][:, None]
+    # SciPy gives no duals, so they are recovered by Bellman-Ford.
     potentials = np.zeros(len(costs))
     for _ in range(len(costs)):
         lowered = (potentials[successors][:, None] + detours).min(axis=0)
@@ -32,7 +33,7 @@ def by_assignment(distances: Array) -> Array:
 
 
 def by_trees(distances: Array) -> tuple[Array, Array]:
-    """For symmetric ones, Held and Karp's 1-trees. Also what each edge would add to the tree."""
+    """For symmetric ones: shifted by Held and Karp's 1-tree penalties. Also each edge's alpha."""
     count = clamped(min(ASCENT_CELLS // distances.size, 2 * len(distances)), *ASCENT_STEPS)
     penalties = _ascend(distances, np.geomspace(FIRST_STEP, LAST_STEP, count))
     shifted = distances + (penalties[:, None] + penalties)
@@ -41,7 +42,7 @@ def by_trees(distances: Array) -> tuple[Array, Array]:
 
 @kernel
 def _ascend(distances: Array, step_sizes: Array) -> Array:
-    """Raise the price of cities with more than two edges in the tree, and lower that of leaves."""
+    """Subgradient ascent on the 1-tree bound: penalties rise above degree 2, and fall below it."""
     n = len(distances)
     penalties, best, drift = np.zeros(n), np.zeros(n), np.zeros(n)
     order, parents, lengths = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n)

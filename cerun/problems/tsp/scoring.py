@@ -8,6 +8,7 @@ from cerun.kernels.compiler import kernel
 
 @kernel
 def tour_lengths(distances: Array, tours: Array) -> Array:
+    """One for each row of cities, with the leg from its last city back to its first."""
     lengths = np.empty(len(tours))
     for row in range(len(tours)):
         total = 0.0

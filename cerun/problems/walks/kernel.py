@@ -10,7 +10,7 @@ WALK_CELLS = 12
 
 @kernel
 def walk_lattice(length: int, chooser: Chooser) -> None:
-    """Steps to free sites, told apart by going straight and by their own free neighbours."""
+    """Steps to free sites, weighted by their free neighbours and by whether they go straight."""
     width = 2 * length + 3
     # Which construction last visited each site, so that the lattice never needs clearing.
     visitor, moves = np.zeros(width * width, np.int32), (1, width, -1, -width)

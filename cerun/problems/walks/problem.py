@@ -13,7 +13,7 @@ from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.spaces import Constructions
 from cerun.problems.shared.counted_set import CountedSet
 
-# A block of walks has a square lattice that holds the longest.
+# Each block of walks allocates a lattice of (2 length + 3)^2 sites, which limits the length.
 LONGEST = 2000
 
 
