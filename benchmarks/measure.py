@@ -60,13 +60,21 @@ def peer(module):
         raise Unavailable(f"{module} is not installed; it comes with the extra `bench`") from None
 
 
+def optima(folder, prefix):
+    """The rows of optima.csv, the folder's own or else ours, whose files are in the folder."""
+    listed = folder / "optima.csv"
+    with (listed if listed.exists() else ROOT / "benchmarks" / listed.name).open() as file:
+        rows = [row for row in csv.DictReader(file) if row["file"].startswith(prefix)]
+    return [row for row in rows if (folder / row["file"].partition("#")[0]).exists()]
+
+
 def public_instances(prefix):
-    """Rows of the collection's optima.csv, each with its `path` and its `best` known value."""
+    """Rows of optima.csv, each with its `path` and its `best` known value."""
     if "CERUN_BENCHMARKS" not in os.environ:
         raise Unavailable("CERUN_BENCHMARKS does not name a folder of public instances")
     folder = Path(os.environ["CERUN_BENCHMARKS"])
-    with (folder / "optima.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["file"].startswith(prefix)]
+    if not (rows := optima(folder, prefix)):
+        raise Unavailable(f"{folder} has no {prefix}")
     return [
         row | {"path": str(folder / row["file"]), "best": float(row["best_known"])}
         for row in rows

@@ -17,6 +17,8 @@ Plugin = TypeVar("Plugin", Problem, Sampler)
 
 @dataclass(frozen=True)
 class Registry(Generic[Plugin]):
+    """The plugins of one kind: built in, installed by entry point, or in a user's file."""
+
     kind: str
     base: type[Plugin]
     built_in: Mapping[str, str]
@@ -24,6 +26,7 @@ class Registry(Generic[Plugin]):
     aliases: Mapping[str, str] = field(default_factory=dict)
 
     def names(self) -> list[str]:
+        """Those of the built-in and the installed plugins."""
         return list({**self.built_in, **self.aliases, **self._installed()})
 
     def load(self, name: str) -> type[Plugin]:

@@ -36,6 +36,8 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class SolveResult(Result):
+    """The best candidate. Under a noisy score its value has a `standard_error`."""
+
     best_value: float | None
     best_solution: Any
     feasible: bool
@@ -48,6 +50,8 @@ class SolveResult(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateResult(Result):
+    """A probability, an expectation or a count, with its 95% interval and its diagnostics."""
+
     estimate: float | None
     log10_estimate: float | None
     relative_error: float | None

@@ -1,4 +1,3 @@
-import csv
 import json
 import subprocess
 import sys
@@ -11,6 +10,7 @@ import pytest
 from scipy import stats
 
 import cerun
+from benchmarks import measure
 from cerun.registry import SAMPLERS
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
@@ -55,8 +55,7 @@ def all_bit_vectors(size):
 
 
 def optima(public, prefix):
-    with (public / "optima.csv").open() as file:
-        return [row for row in csv.DictReader(file) if row["file"].startswith(prefix)]
+    return measure.optima(public, prefix) or pytest.skip(f"there is no {prefix}")
 
 
 def scored_by(write, expression, goal="maximize", space="Binary(12)", command="solve", noisy=False):

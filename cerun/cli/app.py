@@ -235,6 +235,7 @@ def schema() -> None:
 
 
 def main() -> None:
+    """The program's entry point."""
     # Imports make many objects and no garbage. Looking for it, then and at exit, takes a fifth
     # of a short run.
     gc.set_threshold(100_000)

@@ -12,6 +12,8 @@ from cerun.errors import InputError, RunError
 
 
 class Status(IntEnum):
+    """The exit statuses that the manual lists."""
+
     ANSWER = 0
     FAILED = 1
     BAD_INPUT = 2
@@ -22,6 +24,7 @@ class Status(IntEnum):
 
 @contextmanager
 def reporting_errors() -> Iterator[None]:
+    """Around the whole program: an expected error becomes a message and a status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     terminal.tolerate_any_text()
     terminal.show_notices()
@@ -43,6 +46,7 @@ def _message(error: Exception) -> str:
 
 
 def leave_closed_pipe() -> Status:
+    """Write no more to a reader that has gone."""
     # Python flushes stdout once more as it exits, and would complain.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return Status.CLOSED_PIPE

@@ -23,6 +23,7 @@ ARRAY_CELLS = 2**29
 
 
 def require_at_most(found: int, limit: int, what: str) -> None:
+    """Refuse input that is beyond a limit."""
     if found > limit:
         raise InputError(f"{what}: {found:,} is above the limit of {limit:,}.")
 

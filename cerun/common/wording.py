@@ -14,6 +14,7 @@ def listing(names: Iterable[object], last: str = "and", most: int = 30) -> str:
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """Such as "1 draw" or "2,000 draws"."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
@@ -34,6 +35,7 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 
 
 def shortened(text: str, most: int = 60) -> str:
+    """Cut to `most` characters, with dots where it was cut."""
     return text if len(text) <= most else text[: most - 3] + "..."
 
 

@@ -18,6 +18,7 @@ def weighted_mean(samples: Array, weights: Array) -> Array:
 
 
 def effective_size(weights: Array) -> float:
+    """The effective sample size, (sum w)^2 / sum w^2."""
     return float(weights.sum() ** 2 / np.square(weights).sum())
 
 
@@ -27,5 +28,6 @@ def relative_weights(logs: Array) -> Array:
 
 
 def log_sum_exp(logs: Array, axis: int) -> Array:
+    """log(sum(exp(logs))) without overflow."""
     top = logs.max(axis=axis, keepdims=True)
     return np.asarray(top.squeeze(axis) + np.log(np.exp(logs - top).sum(axis=axis)))

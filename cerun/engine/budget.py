@@ -9,6 +9,8 @@ from time import perf_counter
 
 @dataclass(frozen=True)
 class Budget:
+    """Limits on scores and on time. None is no limit."""
+
     evaluations: int | None = None
     seconds: float | None = None
 
@@ -25,6 +27,7 @@ class Budget:
         )
 
     def out_of_time(self, seconds: float) -> bool:
+        """Whether so many seconds use up the time."""
         return self.seconds is not None and seconds >= self.seconds
 
     def exhausted(self, evaluations: int, seconds: float) -> str | None:

@@ -39,4 +39,5 @@ class PowerDecay:
 
 
 def alphas_at(t: int, schedules: Mapping[str, Schedule]) -> dict[str, float]:
+    """Each parameter's alpha in iteration t, counted from 1."""
     return {name: schedule(t) for name, schedule in schedules.items()}

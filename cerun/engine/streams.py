@@ -19,12 +19,16 @@ class Purpose(IntEnum):
 
 @dataclass(frozen=True)
 class Stream:
+    """A seed, and a key that names a piece of work, such as a block of an iteration."""
+
     seed: int
     key: tuple[int, ...] = ()
 
     def child(self, *key: int) -> Stream:
+        """The independent stream of a part of this work."""
         return Stream(self.seed, self.key + key)
 
     def generator(self, purpose: Purpose) -> np.random.Generator:
+        """A fresh generator, which gives the same numbers whenever it is asked for."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=(*self.key, int(purpose)))
         return np.random.Generator(np.random.SFC64(sequence))

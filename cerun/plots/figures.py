@@ -21,12 +21,14 @@ matplotlib.rcParams.update({"axes.spines.top": False, "axes.spines.right": False
 
 
 def check_destination(out: Path) -> None:
+    """Refuse a file of an unknown format, or one that cannot be written."""
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{out}: a plot's name must end in .png, .svg or .pdf.")
     require_writable(out, [], "plot", "--out")
 
 
 def save(figure: Figure, out: Path) -> None:
+    """In the format that the file's ending names."""
     try:
         figure.savefig(out, dpi=110)
     except OSError as error:
@@ -34,6 +36,7 @@ def save(figure: Figure, out: Path) -> None:
 
 
 def of_traces(traces: Sequence[Trace]) -> Figure:
+    """The panels that one run has, or the scores and spreads of several runs of one problem."""
     if len({(trace.command, trace.about["description"]) for trace in traces}) != 1:
         raise InputError("These traces are not all of one problem. Name one of them.")
     first = traces[0]
@@ -57,6 +60,7 @@ def of_traces(traces: Sequence[Trace]) -> Figure:
 
 
 def of_sweep(plan: Plan) -> Figure:
+    """Each setting's answers and effort, side by side."""
     settings = figures_by_setting(plan, stored_outcomes(plan))
     figure = Figure((10, 1.5 + 0.45 * min(len(settings), 100)), layout="constrained")
     answers, effort = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))

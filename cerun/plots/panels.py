@@ -23,6 +23,7 @@ MOST_LINES = 25
 
 
 def column(trace: Trace, key: str) -> Array:
+    """One field of every iteration, with NaN for null."""
     return np.array([row[key] for row in trace.iterations], dtype=float)
 
 
@@ -39,6 +40,8 @@ def _over_time(axes: Axes, title: str) -> None:
 
 
 def scores(traces: Sequence[Trace]) -> Panel:
+    """gamma and the best score, by iteration."""
+
     def draw(axes: Axes) -> None:
         shown = {key: [column(trace, key) for trace in traces] for key in ("gamma", "best")}
         for colour, (key, runs) in enumerate(shown.items()):
@@ -56,6 +59,8 @@ def scores(traces: Sequence[Trace]) -> Panel:
 
 
 def spread(traces: Sequence[Trace]) -> Panel:
+    """d_t, by iteration."""
+
     def draw(axes: Axes) -> None:
         for trace in traces:
             axes.plot(column(trace, "t"), column(trace, "d_t"), color="C2")
@@ -66,6 +71,7 @@ def spread(traces: Sequence[Trace]) -> Panel:
 
 
 def parameters(trace: Trace) -> Panel | None:
+    """The sampler's first parameter as it moves. None where the trace kept none."""
     stored = [row["parameters"] for row in trace.iterations if row["parameters"]]
     if not stored:
         return None
@@ -112,6 +118,7 @@ def answer(trace: Trace) -> Panel | None:
 
 
 def weights(trace: Trace) -> Panel | None:
+    """The largest terms of an estimate by importance sampling. None for any other run."""
     final = decode(Accumulator, (trace.state or {}).get("final", {}))
     if not final.nonzero:
         return None

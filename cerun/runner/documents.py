@@ -15,6 +15,7 @@ from cerun.traces.trace import is_trace, parse_trace
 
 
 def load_document(source: object, /, **keywords: Any) -> Document:
+    """Read a config, and let each keyword override a dotted key."""
     document = Document(plain_data(source)) if isinstance(source, Mapping) else _read(source)
     for key, value in keywords.items():
         document.override(key, value, f"argument {key}")

@@ -41,21 +41,25 @@ class Experiment(Setup):
 
     @property
     def about(self) -> dict[str, Any]:
+        """What a trace needs in order to be shown without its instance."""
         problem = self.problem
         labels = {"value_label": problem.value_label, "solution_label": problem.solution_label}
         return {"description": problem.describe(), "goal": problem.goal} | labels
 
     def with_seed(self, seed: int) -> "Experiment":
+        """The same plugins and settings for another run."""
         return replace(self, seed=seed, config=self.config | {"seed": seed})
 
     @property
     def name(self) -> str:
+        """That of the config's file, or else of the problem."""
         path = self.document.path
         plugin: str = self.config["problem"]["name"]
         return path.name.partition(".")[0] if path else plugin.rpartition(":")[2]
 
     @cached_property
     def digests(self) -> dict[str, str]:
+        """The SHA-256 of each file, by the key that names it."""
         return {key: sha256(path) for key, path in self.files.items()}
 
     def changed_files(self) -> list[Path]:
@@ -76,6 +80,7 @@ class Experiment(Setup):
         ]
 
     def require_unchanged_files(self) -> None:
+        """Refuse to go on with a stored run whose files have changed."""
         if changed := self.changed_files():
             message = "has changed since this began, so it cannot go on."
             raise InputError(f"{shown(changed[0])} {message}")

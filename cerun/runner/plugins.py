@@ -28,6 +28,7 @@ class Choice(Generic[Plugin]):
     options: Options
 
     def build(self, document: Document, *arguments: Any) -> Plugin:
+        """Construct the plugin. Whatever that raises is blamed on its place in the config."""
         construct: Callable[..., Plugin] = self.plugin
         try:
             with document.blaming(self.kind):
@@ -61,6 +62,7 @@ class Choice(Generic[Plugin]):
 
 
 def as_section(written: Any, kind: str, document: Document) -> dict[str, Any]:
+    """A plugin's mapping, also where it was written as a bare name."""
     if isinstance(written, str):
         return {"name": written}
     if written is None or isinstance(written, dict):
@@ -72,6 +74,7 @@ def as_section(written: Any, kind: str, document: Document) -> dict[str, Any]:
 def choose(
     registry: Registry[Plugin], section: dict[str, Any], document: Document
 ) -> Choice[Plugin]:
+    """Load the class that a section names, and validate the section against its options."""
     kind, name = registry.kind, section.get("name")
     if not isinstance(name, str):
         known = listing(registry.names(), "or")
@@ -87,6 +90,7 @@ def choose(
 
 
 def fits(sampler: type[Sampler], space: Space, needs_density: bool) -> bool:
+    """Whether the sampler can draw the space, or a part of a product."""
     if isinstance(space, Product) and not can_draw(sampler, space):
         return any(fits(sampler, part, needs_density) for part in space.parts.values())
     return can_draw(sampler, space) and (has_density(sampler) or not needs_density)
@@ -104,6 +108,7 @@ def build_sampler(choice: Choice[Sampler], space: Space, document: Document) -> 
 
 
 def fitting_samplers(space: Space, needs_density: bool) -> Iterator[str]:
+    """Their names, in the registry's order of preference."""
     for name in SAMPLERS.names():
         try:
             sampler = SAMPLERS.load(name)

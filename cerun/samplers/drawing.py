@@ -10,6 +10,8 @@ from cerun.engine.contracts.sampler import Draw, Sampler
 
 
 class PreparedSampler(Sampler):
+    """One that builds tables from its parameters before it draws, and so defines `drawing`."""
+
     @abstractmethod
     def drawing(self, params: Parameters) -> Draw: ...
 

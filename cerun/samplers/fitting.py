@@ -10,11 +10,14 @@ EM_STEPS = 3
 
 
 def moments(samples: Array, weights: Array) -> dict[str, Array]:
+    """Each column's weighted mean and std: the maximum-likelihood fit of independent normals."""
     mean = weighted_mean(samples, weights)
     return {"mean": mean, "std": np.sqrt(weighted_mean(np.square(samples - mean), weights))}
 
 
 class MomentSampler(Sampler):
+    """One whose parameters are each entry's mean and std."""
+
     def fit(
         self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
     ) -> Parameters:
@@ -41,4 +44,5 @@ def frequencies(samples: Array, weights: Array, count: int) -> Array:
 
 
 def row_spread(probabilities: Array) -> float:
+    """d_t for rows of probabilities: the largest 1 - (the row's maximum)."""
     return max(0.0, float(1 - probabilities.max(axis=-1).min()))

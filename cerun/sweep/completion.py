@@ -21,6 +21,7 @@ class Completion:
         self.done_before = len(self.outcomes)
 
     def run(self, workers: Workers | None, tell: Callable[[Outcome], None]) -> None:
+        """Run what is missing, and `tell` of each outcome as it comes."""
         last_summary = perf_counter()
         try:
             for outcome in run_missing(self._plan, self.outcomes, workers):

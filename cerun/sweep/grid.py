@@ -35,6 +35,7 @@ def split_values(text: str) -> list[str]:
 
 
 def parse_seeds(text: str) -> list[int]:
+    """From a range such as 1..20, or a list."""
     seeds = split_values(text)
     if not all(seed.isascii() and seed.isdecimal() for seed in seeds):
         raise InputError(f"--seeds {text}: write whole numbers, as in 1..20 or 1,2,5.")

@@ -20,6 +20,8 @@ from cerun.traces.trace import Trace, read_trace
 
 @dataclass(frozen=True)
 class Outcome:
+    """How one run ended. `setting` is a position in the plan."""
+
     setting: int
     seed: int
     result: Result | None = None

@@ -45,11 +45,14 @@ class Setting:
 
     @property
     def label(self) -> str:
+        """The swept keys with their values."""
         return " ".join(f"{key}={value}" for key, value in self.values.items()) or "all"
 
 
 @dataclass(frozen=True)
 class Plan:
+    """Every setting is to run on every seed."""
+
     folder: Path
     settings: list[Setting]
     seeds: list[int]
@@ -74,6 +77,7 @@ class Plan:
 
     @staticmethod
     def read(folder: Path) -> "Plan":
+        """The plan that a folder holds."""
         data = versioned_data(read_text(folder / SWEEP_FILE, limits.TRACE_BYTES), "sweep")
         try:
             return Plan(folder, [Setting(**setting) for setting in data["settings"]], data["seeds"])
@@ -82,9 +86,11 @@ class Plan:
 
     @property
     def run_count(self) -> int:
+        """Settings times seeds."""
         return len(self.settings) * len(self.seeds)
 
     def experiment(self, index: int) -> Experiment:
+        """One setting, resolved again. It is refused if its files have changed."""
         setting = self.settings[index]
         document = stored_document(setting.config, setting.digests, self.folder / SWEEP_FILE)
         experiment = resolve(document, setting.command)

@@ -22,6 +22,8 @@ ROUNDING = 1e-5
 
 @dataclass(frozen=True)
 class Reproduction:
+    """Our answers beside a published figure, and how many runs reached it."""
+
     name: str
     published: float
     values: list[float]
@@ -39,6 +41,7 @@ class Reproduction:
 
 
 def published_names(wanted: list[str]) -> list[str]:
+    """The wanted names, checked; all of them if none is wanted."""
     known = [name.removeprefix(FOLDER) for name in bundled_names() if name.startswith(FOLDER)]
     names = [name.removeprefix(FOLDER) for name in wanted]
     for name in names:
@@ -48,6 +51,7 @@ def published_names(wanted: list[str]) -> list[str]:
 
 
 def reproduce(name: str, seeds: list[int]) -> Reproduction:
+    """Run one published config on each seed."""
     experiment = resolve(load_document(bundled_config(FOLDER + name)))
     reference = experiment.config["reference"]
     published = reference[task_for(experiment.command).headline]

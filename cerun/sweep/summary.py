@@ -17,6 +17,7 @@ from cerun.traces.storage import replace_atomically
 
 
 def run_row(plan: Plan, outcome: Outcome) -> dict[str, Any]:
+    """The swept keys, the seed, the result's fields and any error."""
     fields = outcome.result.to_dict() if outcome.result else {}
     return (
         plan.settings[outcome.setting].values
@@ -27,6 +28,7 @@ def run_row(plan: Plan, outcome: Outcome) -> dict[str, Any]:
 
 
 def write_summary(plan: Plan, outcomes: list[Outcome]) -> None:
+    """Replace the sweep's CSV file."""
     rows = [run_row(plan, o) for o in sorted(outcomes, key=lambda o: (o.setting, o.seed))]
     columns = dict.fromkeys(key for row in rows for key in row if key != "error")
     writer = csv.DictWriter(text := io.StringIO(), [*columns, "error"], lineterminator="\n")
@@ -46,6 +48,7 @@ def _cell(value: Any) -> str:
 
 
 def value_of(result: Result | None) -> float | None:
+    """A run's answer as one number, if it has a valid one."""
     if isinstance(result, SolveResult):
         return result.best_value if result.feasible else None
     return result.estimate if isinstance(result, EstimateResult) else None
@@ -53,6 +56,8 @@ def value_of(result: Result | None) -> float | None:
 
 @dataclass(frozen=True)
 class Figures:
+    """What the runs of one setting came to. `values` are the answers of those that have one."""
+
     setting: Setting
     runs: int
     values: list[float]
@@ -63,14 +68,17 @@ class Figures:
 
     @property
     def mean(self) -> float | None:
+        """Of the answers."""
         return statistics.mean(self.values) if self.values else None
 
     @property
     def spread(self) -> float | None:
+        """The answers' standard deviation."""
         return statistics.stdev(self.values) if len(self.values) > 1 else None
 
 
 def figures_by_setting(plan: Plan, outcomes: list[Outcome]) -> list[Figures]:
+    """In the plan's order."""
     grouped: list[list[Outcome]] = [[] for _ in plan.settings]
     for outcome in outcomes:
         grouped[outcome.setting].append(outcome)

@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 
 def encode(value: Any) -> Any:
+    """Dataclasses become mappings, arrays base64, and NaN and infinity text."""
     if dataclasses.is_dataclass(value):
         return {part.name: encode(getattr(value, part.name)) for part in dataclasses.fields(value)}
     if isinstance(value, np.ndarray):

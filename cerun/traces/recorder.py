@@ -26,6 +26,8 @@ SAVING_SHARE = 0.03
 
 
 class TraceRecorder:
+    """A listener that saves about once a second, and at the end."""
+
     def __init__(
         self,
         path: Path,
@@ -55,6 +57,7 @@ class TraceRecorder:
         self._save_if_due()
 
     def on_step(self, step: Step[Any]) -> None:
+        """Keep the step's iteration, and its state as the checkpoint unless it is provisional."""
         if step.record:
             self._rows.append(_dumps(self._row(step.record)))
         if not step.provisional:

@@ -25,6 +25,7 @@ def claim_trace_path(out: str | Path, name: str, inputs: Iterable[Path]) -> Path
 
 
 def require_writable(path: Path, in_use: Iterable[Path], what: str, flag: str) -> None:
+    """Refuse, before any work, a file that cannot be written or that the run reads."""
     refusal = f"The {what} cannot be written to {path}"
     if os.path.exists(path) and not path.is_file():
         raise InputError(f"{refusal}: it is not a regular file.")
@@ -45,6 +46,7 @@ def require_writable(path: Path, in_use: Iterable[Path], what: str, flag: str) -
 
 
 def replace_atomically(path: Path, text: str) -> None:
+    """A reader sees the old text or the new, even if the program is killed."""
     target = Path(os.path.realpath(path))  # a link stays a link
     temporary = _sibling(target)
     try:
@@ -62,15 +64,18 @@ def _sibling(path: Path) -> Path:
 
 
 def sha256(path: Path) -> str:
+    """Of a file's bytes, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def is_sweep(folder: Path) -> bool:
+    """Whether a sweep has marked the folder as its own."""
     return (folder / SWEEP_FILE).exists()
 
 
 def trace_paths(folder: Path) -> list[Path]:
+    """A folder's JSON files, sorted. A folder without any is refused."""
     paths = sorted(path for path in folder.glob("*.json") if path.name != SWEEP_FILE)
     if not paths:
         raise InputError(f"{shown(folder)} holds no traces.")

@@ -16,6 +16,8 @@ UNFINISHED_REASONS = ("interrupted", "failed")
 
 @dataclass(frozen=True)
 class Trace:
+    """A stored run, in today's format."""
+
     path: Path
     command: str
     config: dict[str, Any]
@@ -29,14 +31,17 @@ class Trace:
 
     @property
     def is_finished(self) -> bool:
+        """Whether it ran to an end of its own."""
         return self.result is not None and self.result.stop_reason not in UNFINISHED_REASONS
 
 
 def is_trace(file: TextFile) -> bool:
+    """Tells a trace from a config, without parsing it."""
     return file.text.lstrip().startswith("{") and '"format_version"' in file.text
 
 
 def versioned_data(file: TextFile, kind: str) -> dict[str, Any]:
+    """The JSON of a trace or a sweep, migrated to today's format."""
     try:
         data = json.loads(file.text)
         version = data["format_version"]
@@ -48,10 +53,12 @@ def versioned_data(file: TextFile, kind: str) -> dict[str, Any]:
 
 
 def read_trace(path: Path) -> Trace:
+    """From its path."""
     return parse_trace(read_text(path, limits.TRACE_BYTES))
 
 
 def parse_trace(file: TextFile) -> Trace:
+    """From a file that has been read."""
     data = versioned_data(file, "trace")
     try:
         return Trace(

@@ -60,3 +60,9 @@ def test_an_injection_widens_a_collapsed_descent():
     cerun.solve(config, injections=2, out="t.json")
     spreads = np.array([row["d_t"] for row in read_trace("t.json")["iterations"]])
     assert np.count_nonzero(spreads <= 0.01) == 3 and spreads[-1] <= 0.01
+
+
+def test_cma_es_is_another_name_for_full_normal():
+    config = model({"x": {"size": 300}}, formula="sum(x^2)") | {"stop": {"max_iterations": 3}}
+    one, other = (cerun.solve(config, sampler=name) for name in ("cma_es", "full_normal"))
+    assert one.best_solution == other.best_solution

@@ -19,6 +19,7 @@ from cerun.runner.tasks.table import TASKS, task_for
 
 
 def print_overview() -> None:
+    """A table each of the problems, the samplers and the bundled configs."""
     problems = _loadable(PROBLEMS).items()
     rows = [(name, ", ".join(plugin.commands), _summary(plugin)) for name, plugin in problems]
     print_table(("problem", "command", ""), rows)
@@ -29,6 +30,7 @@ def print_overview() -> None:
 
 
 def print_entry(name: str) -> None:
+    """A plugin's options, or a bundled config's text."""
     registry: Registry[Any]
     for registry in PROBLEMS, SAMPLERS:
         if name in registry.names():
@@ -42,6 +44,7 @@ def print_entry(name: str) -> None:
 
 
 def print_schema() -> None:
+    """For every command, with the options of every plugin that loads."""
     plugins = {
         registry.kind: {name: plugin.Options for name, plugin in _loadable(registry).items()}
         for registry in (PROBLEMS, SAMPLERS)

@@ -15,6 +15,7 @@ _BUNDLED_FILE = re.compile(r"(?:\.\./)+instances/([\w.-]+)")
 
 
 def copy_config(name: str, folder: Path) -> None:
+    """Copy it with its files side by side, and say how to run it."""
     source = bundled_config(name)
     text = source.read_text(encoding="utf-8")
     config = folder / source.name

@@ -10,6 +10,7 @@ from cerun.traces.storage import is_sweep
 
 
 def plot_stored(path: Path, out: Path) -> None:
+    """Draw a trace, a folder of them or a sweep into the file `out`."""
     try:
         from cerun.plots import figures
     except ImportError:

@@ -14,6 +14,7 @@ from cerun.sweep.reproduction import Reproduction, published_names, reproduce
 
 
 def print_reproductions(wanted: list[str], seeds: str, as_json: bool) -> None:
+    """Run the named published configs, or all, and print a row for each."""
     names, numbers, found = published_names(wanted), parse_seeds(seeds), []
     with closing(ProgressBar()) as bar:
         for name in names:

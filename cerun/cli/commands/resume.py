@@ -17,6 +17,7 @@ from cerun.traces.trace import Trace, read_trace
 
 
 def resume_stored(path: Path, overrides: Sequence[str], out: str | None, flags: Flags) -> Status:
+    """Go on with a trace, a sweep, or each trace of a folder. The status is the worst one."""
     if not path.is_dir():
         return _resume_trace(read_trace(path), overrides, out, flags)
     if out or (overrides and is_sweep(path)):

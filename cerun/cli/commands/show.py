@@ -20,6 +20,7 @@ ROWS_AT_EACH_END = 20
 
 
 def show_stored(path: Path, as_json: bool) -> None:
+    """Print a trace in full, and a folder or a sweep as a table."""
     if as_json:
         for trace in traces_in(path):
             terminal.say(json.dumps(trace.result and trace.result.to_dict()))

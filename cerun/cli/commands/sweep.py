@@ -23,12 +23,14 @@ from cerun.sweep.summary import figures_by_setting, run_row
 def plan_sweep(
     config: str, overrides: Sequence[str], over: Sequence[str], seeds: str, out: Path
 ) -> Plan:
+    """From the command line's words to a checked plan."""
     numbers = parse_seeds(seeds)
     with terminal.prints_diverted():
         return Plan.of(config, overrides, parse_grid(over, len(numbers)), numbers, out)
 
 
 def run_sweep(plan: Plan, flags: Flags) -> Status:
+    """Run what is missing, and print the closing table."""
     terminal.warn(*plan.cautions)
     with open_workers(flags.workers, flags.scheduler) as workers:
         completion = Completion(plan)
@@ -66,11 +68,13 @@ def _watch(completion: Completion, plan: Plan, workers: Workers | None, quiet: b
 
 
 def unfinished(plan: Plan, outcomes: list[Outcome]) -> str:
+    """A sentence on how far the sweep is, and how to go on."""
     runs = counted(plan.run_count, "run")
     return f"{len(outcomes):,} of {runs} have ended. `cerun resume {plan.folder}` goes on."
 
 
 def print_settings(plan: Plan, outcomes: list[Outcome]) -> None:
+    """The table with a row a setting."""
     rows = [
         (
             figures.setting.label,

@@ -13,14 +13,18 @@ def _line(t: str, gamma: str, best: str, d_t: str) -> str:
 
 
 class IterationTable:
+    """A listener that prints each iteration as it ends."""
+
     def __init__(self) -> None:
         self._descent: int | None = None
 
     def on_step(self, step: Step[Any]) -> None:
+        """Print the step's iteration, if it has one."""
         if step.record:
             self.add(vars(step.record))
 
     def add(self, row: Mapping[str, Any]) -> None:
+        """Print a row of a trace, after the heading or a restart's mark where one is due."""
         if self._descent is None:
             terminal.say("\n" + terminal.styled(_line("t", "gamma", "best", "d_t"), bold=True))
         elif row["descent"] != self._descent:

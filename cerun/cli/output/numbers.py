@@ -9,6 +9,7 @@ LONGEST_LIST = 200
 
 
 def show_number(value: float | None, digits: int = 8) -> str:
+    """A whole number in full, any other to so many digits, and a dash for none."""
     if value is None:
         return "-"
     whole = abs(value) < 1e15 and float(value).is_integer()
@@ -21,6 +22,7 @@ def show_power(log10: float | None) -> str:
 
 
 def show_value(value: Any, nested: bool = False) -> str:
+    """Any JSON data on one line."""
     if isinstance(value, bool):
         return str(value).lower()
     if value is None or isinstance(value, int | float):

@@ -14,15 +14,19 @@ QUIET_SECONDS = 0.7
 
 
 class ProgressBar:
+    """A listener that appears only once the work has taken a while."""
+
     def __init__(self) -> None:
         self._quiet_until = perf_counter() + QUIET_SECONDS
         self._bar: Progress | None = None
 
     def on_step(self, step: Step[Any]) -> None:
+        """Show how far a stage without iterations has come."""
         if step.done is not None:
             self._show(step.done, "final sample")
 
     def count(self, done: int, total: int, what: str) -> None:
+        """Show how many pieces of work are done."""
         self._show(done / total, f"{done:,} of {total:,} {what}")
 
     def _show(self, done: float, label: str) -> None:
@@ -39,5 +43,6 @@ class ProgressBar:
             self._bar.update(self._bar.task_ids[0], completed=done, description=label)
 
     def close(self) -> None:
+        """Take the bar off the screen."""
         if self._bar:
             self._bar.stop()

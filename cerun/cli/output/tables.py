@@ -10,6 +10,7 @@ from cerun.cli.output import terminal
 
 
 def print_table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    """Fitted to a terminal's width, with the first column in colour."""
     table = Table(*header, box=None, pad_edge=False)
     for column in table.columns:
         column.overflow = "fold"

@@ -18,6 +18,7 @@ LABEL_GAP = 2
 
 
 def tolerate_any_text() -> None:
+    """Escape what the terminal's encoding lacks, rather than fail on it."""
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -29,20 +30,24 @@ def harmless(text: str) -> str:
 
 
 def styled(text: str, stream: TextIO | None = None, **style: Any) -> str:
+    """With colours or weight, if the stream is a terminal that wants them."""
     plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
     return typer.style(text, **style) if (stream or sys.stdout).isatty() and not plain else text
 
 
 def say(line: str = "") -> None:
+    """Print to stdout at once, so that a pipe sees it too."""
     print(line, flush=True)
 
 
 def complain(kind: str, message: str) -> None:
+    """Print an error or a warning to stderr, as one paragraph."""
     label = styled(f"{kind}:", sys.stderr, fg="red" if kind == "error" else "yellow", bold=True)
     print(label, harmless(" ".join(message.splitlines())), file=sys.stderr, flush=True)
 
 
 def warn(*warnings: str) -> None:
+    """Print each warning to stderr."""
     for warning in warnings:
         complain("warning", warning)
 
@@ -58,6 +63,7 @@ class _Notices(logging.Handler):
 
 
 def show_notices() -> None:
+    """Print what the package logs, such as that it is compiling."""
     logger = logging.getLogger("cerun")
     logger.setLevel(logging.INFO)
     logger.handlers, logger.propagate = [_Notices()], False

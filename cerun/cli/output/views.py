@@ -15,6 +15,7 @@ About = Mapping[str, Any]
 
 
 def settings_rows(resolved: Mapping[str, Any], about: About, with_seed: bool = True) -> Rows:
+    """What is about to run, without the settings that are switched off."""
     config = dict(resolved)
     problem, sampler = config.pop("problem"), dict(config.pop("sampler"))
     instance = f"{Path(problem['instance']).name}: " if problem.get("instance") else ""
@@ -45,6 +46,7 @@ def _short_name(plugin: str) -> str:
 
 
 def answer_rows(result: Result, about: About) -> Rows:
+    """The answer itself first, then what goes with it."""
     if isinstance(result, SolveResult):
         return _solution_rows(result, about)
     assert isinstance(result, EstimateResult)
@@ -103,6 +105,7 @@ def _estimate_rows(result: EstimateResult) -> Rows:
 
 
 def run_rows(result: Result) -> Rows:
+    """Why the run stopped, what it took, and where its trace is."""
     effort = (
         f"{counted(result.iterations, 'iteration')}, {counted(result.evaluations, 'evaluation')}"
     )

@@ -101,6 +101,7 @@ class Options(BaseModel):
 
     @classmethod
     def advice_on_unknown(cls, key: str) -> str:
+        """What to tell a user who wrote a key that this mapping does not have."""
         if key.isdigit():
             return "If it is part of a number, write a decimal point, not a comma."
         if not cls.model_fields:

@@ -102,6 +102,7 @@ class Problem(ABC):
         raise NotImplementedError
 
     def batching(self, local_search: bool) -> Batching:
+        """Optional: how the problem likes its work cut up."""
         return Batching()
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
@@ -113,6 +114,7 @@ class Problem(ABC):
         return f"{self.space.size:,} variables"
 
     def answer(self, candidate: Array, value: float) -> Answer:
+        """Optional: the best candidate in the problem's own terms."""
         return Answer(value, candidate.tolist())
 
     def draw(self, axes: Any, solution: Any, details: Mapping[str, Any]) -> None:

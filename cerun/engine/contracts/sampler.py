@@ -59,6 +59,7 @@ class Sampler(ABC):
         return tuple(self.initial())
 
     def smooth(self, old: Parameters, new: Parameters, alpha: Mapping[str, float]) -> Parameters:
+        """alpha new + (1 - alpha) old, for each parameter."""
         weights = {name: alpha.get(name, 1) for name in new}
         return {
             name: new[name] if a == 1 else a * new[name] + (1 - a) * old[name]

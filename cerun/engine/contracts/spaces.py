@@ -125,6 +125,7 @@ class Product(Space):
     parts: Mapping[str, Space]
 
     def columns(self, label: str) -> slice:
+        """Where a part lies in a row."""
         ends = dict(
             zip(self.parts, accumulate(part.size for part in self.parts.values()), strict=True)
         )
@@ -136,7 +137,8 @@ class RandomInputs(Space, ABC):
     """A space with a distribution of its own, under which an expectation is wanted."""
 
     @abstractmethod
-    def log_density(self, samples: Array) -> Array: ...
+    def log_density(self, samples: Array) -> Array:
+        """log f(x) for each row: the numerator of the likelihood ratio."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,16 +68,19 @@ class Accumulator:
 
     @property
     def standard_error(self) -> float:
+        """Of the mean, in units of e^`log_unit`."""
         if self.count < 2:
             return math.inf
         return math.sqrt(self.squared_deviations / (self.count - 1) / self.count)
 
     @property
     def relative_error(self) -> float:
+        """The standard error over the mean's size."""
         return self.standard_error / abs(self.mean) if self.mean else math.inf
 
     @property
     def effective_size(self) -> float:
+        """(sum |term|)^2 / sum term^2."""
         squares = self.squared_deviations + self.count * self.mean**2
         return self.absolute_sum**2 / squares if squares else 0.0
 

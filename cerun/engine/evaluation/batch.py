@@ -36,14 +36,17 @@ class Batch:
 
     @property
     def failed(self) -> Array:
+        """Marks each candidate whose score was not usable."""
         return np.isinf(self.violations)
 
     @property
     def failures(self) -> int:
+        """How many scores were not usable."""
         return int(np.count_nonzero(self.failed))
 
     @staticmethod
     def join(batches: Sequence[Batch]) -> Batch:
+        """One batch of all their rows, in order."""
         if len(batches) == 1:
             return batches[0]
         return Batch(*map(np.concatenate, zip(*(batch._parts for batch in batches), strict=True)))

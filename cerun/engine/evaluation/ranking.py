@@ -52,6 +52,7 @@ class ElitePool:
         self._room = POOL_CELLS
 
     def add(self, batch: Batch) -> None:
+        """Take in a block, and thin the pool if it has grown large."""
         self.seen += len(batch)
         self.failures += batch.failures
         self._batches.append(batch)

@@ -14,25 +14,31 @@ Rank = tuple[float, float]
 
 
 def rank_at(batch: Batch, row: int) -> Rank:
+    """The violation and the loss of one row."""
     return float(batch.violations[row]), float(batch.losses[row])
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """One of a sampler's rows, with its score."""
+
     point: Array
     loss: float
     violation: float
 
     @property
     def rank(self) -> Rank:
+        """The smaller is the better."""
         return self.violation, self.loss
 
     @property
     def feasible(self) -> bool:
+        """Whether it meets every constraint."""
         return self.violation == 0
 
     @staticmethod
     def at(batch: Batch, row: int) -> Candidate:
+        """A copy of one row, which keeps no batch alive."""
         return Candidate(
             batch.samples[row].copy(), float(batch.losses[row]), float(batch.violations[row])
         )
@@ -67,6 +73,8 @@ class Descent:
 
 @dataclass(frozen=True, eq=False)
 class SearchState(Totals):
+    """The descent under way, and what outlasts it."""
+
     descent: Descent
     best: Candidate | None = None
     # Iterations in a row without one usable score.

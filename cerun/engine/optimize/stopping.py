@@ -10,6 +10,8 @@ DIVERGED_GROWTH = 1e40
 
 
 class Rule(Protocol):
+    """A stop rule."""
+
     def __call__(self, descent: Descent) -> str | None:
         """The reason to stop, if there is one."""
 
@@ -21,6 +23,8 @@ def _unless_flat(reason: str, descent: Descent) -> str:
 
 @dataclass(frozen=True)
 class Degenerate:
+    """d_t is at most this: the distribution has all but collapsed to a point."""
+
     spread: float
 
     def __call__(self, descent: Descent) -> str | None:
@@ -55,6 +59,8 @@ class BestStall:
 
 @dataclass(frozen=True)
 class ParameterChange:
+    """No parameter moved by more than this in the last iteration."""
+
     largest: float
 
     def __call__(self, descent: Descent) -> str | None:
@@ -87,12 +93,15 @@ class Outclassed:
 
 
 def diverged(descent: Descent) -> str | None:
+    """The spread has grown beyond all reason, as it does on a score without a bound."""
     has_run_off = (descent.spread or 0) > DIVERGED_GROWTH * (descent.first_spread or 1)
     return "diverged" if has_run_off else None
 
 
 @dataclass(frozen=True)
 class MaxIterations:
+    """The descent has had this many iterations."""
+
     iterations: int
 
     def __call__(self, descent: Descent) -> str | None:
@@ -100,4 +109,5 @@ class MaxIterations:
 
 
 def first_reason(rules: Iterable[Rule], descent: Descent) -> str | None:
+    """That of the first rule to fire, if any does."""
     return next((reason for rule in rules if (reason := rule(descent))), None)

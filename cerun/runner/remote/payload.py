@@ -20,6 +20,8 @@ _lock = threading.Lock()
 
 @dataclass(frozen=True)
 class Payload:
+    """All that a worker needs to resolve an experiment again."""
+
     command: str
     config: dict[str, Any]
     callables: dict[str, Any] = field(default_factory=dict)
@@ -29,11 +31,13 @@ class Payload:
 
     @staticmethod
     def of(experiment: Experiment, with_files: bool) -> "Payload":
+        """`with_files` is for workers that may not see this disk."""
         paths = experiment.files.values() if with_files else ()
         files = {path: (path.read_bytes(), path.stat().st_mode) for path in paths}
         return Payload(experiment.command, experiment.config, experiment.callables, files)
 
     def unpack(self) -> Experiment:
+        """The experiment, which each process builds only once."""
         with _lock:
             if self.name not in _unpacked:
                 if len(_unpacked) >= KEPT_UNPACKED:

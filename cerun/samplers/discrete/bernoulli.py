@@ -25,10 +25,12 @@ def flip_coins(p: Array, n: int, rng: np.random.Generator) -> Array:
 
 
 def coin_spread(p: Array) -> float:
+    """d_t for coins: the largest min(p, 1 - p)."""
     return float(np.minimum(p, 1 - p).max())
 
 
 def coin_log_density(p: Array, samples: Array) -> Array:
+    """The logarithm of each row's probability."""
     with np.errstate(divide="ignore"):
         logs: Array = np.where(samples, np.log(p), np.log1p(-p)).sum(axis=1)
     return logs

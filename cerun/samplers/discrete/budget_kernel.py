@@ -9,6 +9,7 @@ from cerun.kernels.random import Seed, shuffle, uniform
 
 @kernel
 def draw_purchases(p: Array, costs: Array, budget: float, count: int, state: Seed) -> Array:
+    """`count` rows of 0 and 1, each of which visits the items in an order of its own."""
     purchases, order = np.zeros((count, len(p)), np.uint8), np.arange(len(p))
     for row in range(count):
         state, left = shuffle(state, order), budget
