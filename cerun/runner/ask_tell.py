@@ -35,8 +35,11 @@ class CallerEvaluator:
     """Puts each sample to the caller, and waits for its scores."""
 
     def __init__(self) -> None:
-        # To the caller: rows to score, a checkpoint, an error, or None at the end.
-        self.news: SimpleQueue[Array | SearchState | BaseException | None] = SimpleQueue()
+        # The loop's last checkpoint, once it has one, and the scores that it got after that.
+        self.state: SearchState | None = None
+        self.told: list[Batch] = []
+        # To the caller: rows to score, an error, or None at the end.
+        self.news: SimpleQueue[Array | BaseException | None] = SimpleQueue()
         # From the caller: the scored rows, or None if no more will come.
         self.answers: SimpleQueue[Batch | None] = SimpleQueue()
 
@@ -47,6 +50,7 @@ class CallerEvaluator:
         self.news.put(np.concatenate([block.rows() for block in blocks]))
         if (batch := self.answers.get()) is None:
             raise _Abandoned
+        self.told.append(batch)
         yield batch
 
     def serve(self, loop: Search, state: SearchState) -> None:
@@ -54,7 +58,7 @@ class CallerEvaluator:
         try:
             with suppress(_Abandoned):
                 for step in loop.steps(state):
-                    self.news.put(step.state)
+                    self.state, self.told = step.state, []
         except BaseException as error:
             self.news.put(error)
         self.news.put(None)
@@ -73,11 +77,10 @@ class AskTell:
         self._objective = self._task.loop.objective
         if self._objective.local_search:
             raise InputError("local_search: it cannot be used with ask and tell.")
-        self._state = state or self._task.loop.start()
-        self._told: list[Batch] = []
+        self._start = state or self._task.loop.start()
         self._wanted: Array | None = None
         self._thread = threading.Thread(
-            target=self._evaluator.serve, args=(self._task.loop, self._state), daemon=True
+            target=self._evaluator.serve, args=(self._task.loop, self._start), daemon=True
         )
         weakref.finalize(self, self._evaluator.answers.put, None).atexit = False
         self._thread.start()
@@ -88,7 +91,7 @@ class AskTell:
 
     def __reduce__(self) -> tuple[Any, ...]:
         self._catch_up()
-        return AskTell, (self._experiment, self._state, self._told)
+        return AskTell, (self._experiment, self._state, self._evaluator.told)
 
     @property
     def done(self) -> bool:
@@ -113,7 +116,7 @@ class AskTell:
         except RunError as error:
             raise InputError(str(error)) from None
         if not self._thread.is_alive():  # a forked process has none of its parent's threads
-            AskTell.__init__(self, self._experiment, self._state, self._told)
+            AskTell.__init__(self, self._experiment, self._state, self._evaluator.told)
         self._answer(batch)
         self._catch_up()
 
@@ -124,9 +127,12 @@ class AskTell:
         cautions = [*self._experiment.cautions, *self._task.cautions]
         return replace(result, warnings=[*cautions, *result.warnings])
 
+    @property
+    def _state(self) -> SearchState:
+        return self._evaluator.state or self._start
+
     def _answer(self, batch: Batch) -> None:
         self._catch_up()
-        self._told.append(batch)
         self._wanted, self._is_awaited = None, True
         self._evaluator.answers.put(batch)
 
@@ -136,8 +142,5 @@ class AskTell:
             news = self._evaluator.news.get()
             if isinstance(news, BaseException):
                 raise news
-            if isinstance(news, SearchState):
-                self._state, self._told = news, []
-            else:
-                self._wanted, self._is_awaited = news, False
+            self._wanted, self._is_awaited = news, False
         return self._wanted

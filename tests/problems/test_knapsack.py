@@ -163,3 +163,9 @@ def test_a_comment_that_names_the_profits_is_no_table_header(write):
     path = write("k.txt", "# size, profit, weights\n1 2\n3 4\n5\n2 4\n")
     (items,) = read_knapsacks(read_text(path))
     assert items.profits.tolist() == [3, 4]
+
+
+def test_weight_order_leaves_a_table_as_it_is(write):
+    path = write("items.csv", "profit,kg,litres\n5,1,10\n6,2,20\n7,3,30\n")
+    problem = problem_of("knapsack", instance=path, capacities=[3, 30], weight_order="by_item")
+    assert problem.answer(np.array([1, 1, 0]), 11).details["slack"].tolist() == [0, 0]

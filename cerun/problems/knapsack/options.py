@@ -51,7 +51,8 @@ def load_items(options: KnapsackOptions) -> tuple[Items, Array]:
         problems = read_knapsacks(read_text(options.instance))
         titled = {items.title.upper(): items for items in problems if items.title}
         items = picked(problems, titled, options.pick)
-        if options.weight_order == "by_item":
+        # A table names its columns, and has a row an item already.
+        if options.weight_order == "by_item" and not items.constraint_names:
             items = replace(items, weights=items.weights.reshape(items.weights.shape[::-1]).T)
     return items, _capacities(items, options)
 
