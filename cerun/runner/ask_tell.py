@@ -68,7 +68,11 @@ class AskTell:
     """The caller's side. It can be copied and pickled, as far as its experiment can."""
 
     def __init__(
-        self, experiment: Experiment, state: SearchState | None = None, told: Iterable[Batch] = ()
+        self,
+        experiment: Experiment,
+        state: SearchState | None = None,
+        told: Iterable[Batch] = (),
+        done: bool = False,
     ) -> None:
         """Go on from a checkpoint, with the scores that were told after it."""
         self._experiment, self._evaluator = experiment, CallerEvaluator()
@@ -83,15 +87,17 @@ class AskTell:
             target=self._evaluator.serve, args=(self._task.loop, self._start), daemon=True
         )
         weakref.finalize(self, self._evaluator.answers.put, None).atexit = False
+        self._is_awaited = not done
+        if done:
+            return
         self._thread.start()
-        self._is_awaited = True
         for batch in told:
             self._answer(batch)
         self._catch_up()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self._catch_up()
-        return AskTell, (self._experiment, self._state, self._evaluator.told)
+        done = self.done
+        return AskTell, (self._experiment, self._state, self._evaluator.told, done)
 
     @property
     def done(self) -> bool:

@@ -86,7 +86,7 @@ def choose(
     given = {key: value for key, value in section.items() if key != "name"}
     given = choose_alternative(plugin.Options, given, document, kind)
     options = validate(plugin.Options, given, document, kind)
-    return Choice(kind, absolute_reference(name), plugin, options)
+    return Choice(kind, absolute_reference(registry.aliases.get(name, name)), plugin, options)
 
 
 def fits(sampler: type[Sampler], space: Space, needs_density: bool) -> bool:

@@ -19,6 +19,8 @@ from cerun.traces.storage import SWEEP_FILE, is_sweep, replace_atomically, requi
 from cerun.traces.trace import versioned_data
 
 SUMMARY_FILE = "summary.csv"
+# The sections of a config in which a user may set some keys, and leave others to be recommended.
+PARTLY_FILLED_IN = {"sampler", "stop"}
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,10 @@ class Plan:
             return None
         if ours.has_config(stored.config):
             return ours
+        # What is set now but was filled in then must be what the runs had.
+        now, then, used = map(_by_dotted_key, (ours.asked, stored.asked, stored.config))
+        if any(now[key] != used[key] for key in (now.keys() - then.keys()) & used.keys()):
+            return None
         document = stored_document(stored.asked, stored.digests, self.folder / SWEEP_FILE)
         try:
             is_same = ours.has_config(resolve(document, stored.command).config)
@@ -155,7 +161,13 @@ class Plan:
 def _asked(config: dict[str, Any], written: dict[str, Any]) -> dict[str, Any]:
     """The resolved config, less what came from defaults and recommendations."""
     asked = {key: value for key, value in config.items() if written.get(key) is not None}
-    for section in asked.keys() & {"sampler", "stop"}:
+    for section in asked.keys() & PARTLY_FILLED_IN:
         keys = written[section] if isinstance(written[section], dict) else ["name"]
         asked[section] = {key: value for key, value in config[section].items() if key in keys}
     return asked
+
+
+def _by_dotted_key(config: dict[str, Any]) -> dict[str, Any]:
+    sections = {key: config[key] for key in config.keys() & PARTLY_FILLED_IN}
+    inner = {f"{name}.{key}": value for name in sections for key, value in sections[name].items()}
+    return {key: value for key, value in config.items() if key not in sections} | inner

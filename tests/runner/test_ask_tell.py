@@ -77,3 +77,9 @@ def test_a_run_that_fails_raises_from_tell_and_is_then_done():
         for _ in range(5):
             optimizer.tell([np.nan] * 4)
     assert optimizer.done and optimizer.ask() == []
+
+
+def test_a_copy_of_a_finished_optimizer_is_finished():
+    optimizer = cerun.Optimizer(model(noisy=True), rescoring=60, stop={"max_evaluations": 300})
+    result = finish(optimizer)
+    assert copy.deepcopy(optimizer).done and finish(copy.deepcopy(optimizer)) == result

@@ -88,4 +88,4 @@ def test_a_sweep_keeps_the_recommendations_that_it_began_with(cli, write, monkey
     monkeypatch.setattr(Model, "recommended", lambda *both: usual(*both) | {"N": 77})
     assert "1 already done, 0 failed" in cli(*sweep, "1..2").out
     assert [read_trace(path)["config"]["N"] for path in Path("s").glob("0*.json")] == [4, 4]
-    assert cli(*sweep, "1..2", "N=5").status == 2
+    assert cli(*sweep, "1..2", "N=5").status == cli(*sweep, "1..2", "N=77").status == 2

@@ -17,7 +17,7 @@ from cerun.engine.contracts.abilities import Explores
 from cerun.engine.contracts.spaces import RandomInputs, StandardNormals
 from cerun.engine.estimate.accumulator import Accumulator
 from cerun.engine.estimate.estimator import Estimator, Summary
-from cerun.engine.estimate.levels import Level, LevelRule, RankedSample, Target
+from cerun.engine.estimate.levels import Level, LevelRule, LevelSample, Target
 from cerun.engine.estimate.quantities import Quantity
 from cerun.engine.estimate.variance_minimization import of_least_variance
 from cerun.engine.evaluation.batch import Batch
@@ -109,7 +109,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
         state = replace(self._count_evaluations(state, batch), iterations=state.iterations + 1)
 
         # 2. Set the level gamma_t, and weigh the points that reach it by their likelihood ratios.
-        sample = RankedSample(
+        sample = LevelSample(
             ranked, lambda rows: self._log_ratios(v, ranked.samples[rows]), state.iterations == 1
         )
         target = self.next_target(state.level, sample)
@@ -138,8 +138,9 @@ class ImportanceSampling(Estimator[ImportanceState]):
         points = ranked.samples[kept]
         fitted = sampler.fit(v, points, weights[kept], rng)
         if self.minimises_variance and target.is_optimal:
-            squares = 2 * target.logs[kept] - self._log_ratios(v, points)
-            factors = squares + self.inputs.log_density(points)
+            # log(H^2 W f), from the weights |H| W.
+            factors = 2 * target.logs[kept] - self._log_ratios(v, points)
+            factors += self.inputs.log_density(points)
             fitted = of_least_variance(sampler, fitted, points, factors, rng)
         return sampler.smooth(v, fitted, alphas_at(state.iterations, self.alpha))
 
@@ -154,6 +155,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
             terms = self.quantity.terms(batch)
             points = batch.samples[terms.rows]
             logs = terms.logs + self._log_ratios(v, points)
+            # Standard normals' moments within the event tell which inputs drive it.
             described = points if isinstance(self.inputs, StandardNormals) else None
             final = state.final.with_terms(len(batch), logs, terms.signs, described)
             state = replace(self._count_evaluations(state, batch), final=final)

@@ -1,7 +1,4 @@
-"""The levels by which a sampler approaches an event: what each method fits it to.
-
-The methods differ in nothing else.
-"""
+"""The levels by which a sampler approaches an event: what each method fits it to."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,7 +30,7 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class RankedSample:
+class LevelSample:
     """One level's draws, best first."""
 
     ranked: Batch
@@ -54,14 +51,14 @@ class Target:
 
 
 # From the last level and its sample to the next; None where the sample shows no way forward.
-LevelRule = Callable[[Level, RankedSample], Target | None]
+LevelRule = Callable[[Level, LevelSample], Target | None]
 
 
 @dataclass(frozen=True)
 class Multilevel:
     """The textbook's levels (de Boer, Kroese, Mannor and Rubinstein, 2005).
 
-    gamma_t is the (1 - rho) quantile of the scores, and the weights are 1{S >= gamma_t} W.
+    gamma_t is the loss that the best share rho reaches, and the weights are 1{loss <= gamma_t} W.
     """
 
     event: Probability
@@ -69,7 +66,7 @@ class Multilevel:
     # Fit again at the event, from a sample that was aimed at it.
     refits: bool = False
 
-    def __call__(self, last: Level, sample: RankedSample) -> Target | None:
+    def __call__(self, last: Level, sample: LevelSample) -> Target | None:
         ranked, threshold = sample.ranked, self.event.threshold
         losses = ranked.losses[~ranked.failed]
         gamma = next_level(losses, self.elite_size, last.gamma, threshold)
@@ -84,19 +81,20 @@ class Multilevel:
             return Target(Level(gamma, is_last=True), None)
         logs = _only(rows, sample.log_ratios_at(slice(None)))
         is_last = at_event and (not self.refits or _is_refitted(last, logs))
-        return Target(Level(gamma, None, last.fits_at_event + at_event, is_last), logs, is_last)
+        level = Level(gamma, fits_at_event=last.fits_at_event + at_event, is_last=is_last)
+        return Target(level, logs, is_optimal=is_last)
 
 
 @dataclass(frozen=True)
 class Improved:
     """Papaioannou, Geyer and Straub (2019): all draws count, under an indicator that hardens.
 
-    For the limit state g, the indicator of g <= 0 is replaced by Phi(-g / s), and s falls.
+    With the margin m = loss - threshold, Phi(-m / s) stands in for 1{m <= 0}, and s falls.
     """
 
     event: Probability
 
-    def __call__(self, last: Level, sample: RankedSample) -> Target | None:
+    def __call__(self, last: Level, sample: LevelSample) -> Target | None:
         from scipy.special import log_ndtr
 
         threshold, hits = self.event.threshold, self.event.terms(sample.ranked).rows
@@ -106,7 +104,8 @@ class Improved:
         if last.smoothing and len(hits):
             gaps = _only(hits, -log_ndtr(-margins / last.smoothing))
             if _variation(gaps) < VARIATION:
-                return Target(Level(threshold, is_last=True), _only(hits, log_ratios), True)
+                logs = _only(hits, log_ratios)
+                return Target(Level(threshold, is_last=True), logs, is_optimal=True)
         finite = np.abs(margins[np.isfinite(margins)])
         if not finite.any() or np.ptp(finite) == 0:
             return None
@@ -120,7 +119,7 @@ class Improved:
         return Target(Level(threshold + max(typical, 0), smoothing), logs)
 
 
-def by_magnitude(last: Level, sample: RankedSample) -> Target | None:
+def by_magnitude(last: Level, sample: LevelSample) -> Target | None:
     """For an expectation, which has no levels: the weights are |H| W from the start."""
     terms = Expectation().terms(sample.ranked)
     if not len(terms.rows):
@@ -157,7 +156,7 @@ def _is_refitted(last: Level, logs: Array) -> bool:
     return last.fits_at_event >= (1 if is_steady else MOST_REFITS)
 
 
-def _is_likely(sample: RankedSample, hits: Array) -> bool:
+def _is_likely(sample: LevelSample, hits: Array) -> bool:
     """For such an event, likelihood ratios would only add noise."""
     return sample.is_first and 2 * len(hits) >= len(sample.ranked)
 

@@ -1,4 +1,4 @@
-"""The objective S(x), or the limit state of an event: the one place where a problem is called."""
+"""The objective S(x), or the limit state of an event."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

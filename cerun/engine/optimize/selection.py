@@ -44,11 +44,11 @@ class Sample:
         return self.ranked[: min(count_with_ties(self.ranked, self.elite_size), usable)]
 
 
-Selection = Callable[[Descent, Stream, Allowance], Sample]
+SampleSource = Callable[[Descent, Stream, Allowance], Sample]
 
 
 @dataclass(frozen=True)
-class RandomSample:
+class IndependentDraws:
     """The textbook's: N independent draws."""
 
     sampling: Sampling
@@ -82,10 +82,10 @@ class RandomSample:
 
 
 @dataclass(frozen=True)
-class AdaptiveSample:
+class AdaptiveDraws:
     """Fully adaptive CE: the sample doubles until it makes progress, and the elite's size stays."""
 
-    plain: RandomSample
+    plain: IndependentDraws
     largest_size: int
 
     def __call__(self, descent: Descent, stream: Stream, allowance: Allowance) -> Sample:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from cerun.engine.arrays import Parameters
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.evaluation.batch import Batch
-from cerun.engine.optimize.selection import Allowance, Sample, Selection
+from cerun.engine.optimize.selection import Allowance, Sample, SampleSource
 from cerun.engine.optimize.state import Descent
 from cerun.engine.optimize.weighting import Weighting
 from cerun.engine.smoothing import Schedule, alphas_at
@@ -23,7 +23,7 @@ class CrossEntropyUpdate:
     """From the parameters v_(t-1) of the sampling density f(.; v) to v_t."""
 
     sampler: Sampler
-    draw: Selection
+    draw: SampleSource
     weigh: Weighting
     alpha: Mapping[str, Schedule]
 

@@ -108,6 +108,7 @@ class RandomVariable(Options):
 
     @property
     def length(self) -> int | None:
+        """The number of entries, or None for a single number."""
         lists = () if self.distribution == "discrete" else (self.model_extra or {}).values()
         return common_size(self.size, *lists)
 
@@ -118,6 +119,7 @@ class RandomVariable(Options):
         return self
 
     def transform(self) -> Transform:
+        """From standard normals z to values: x = F^-1(Phi(z))."""
         given = {name: _numbers(name, value) for name, value in (self.model_extra or {}).items()}
         if self.distribution.startswith("scipy."):
             return _from_scipy(self.distribution.rpartition(".")[2], given)

@@ -15,7 +15,12 @@ from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.engine.optimize import stopping
 from cerun.engine.optimize.loop import Search
 from cerun.engine.optimize.noise import Rescoring
-from cerun.engine.optimize.selection import AdaptiveSample, RandomSample, Selection, WholeSpace
+from cerun.engine.optimize.selection import (
+    AdaptiveDraws,
+    IndependentDraws,
+    SampleSource,
+    WholeSpace,
+)
 from cerun.engine.optimize.state import SearchState
 from cerun.engine.optimize.update import CrossEntropyUpdate
 from cerun.engine.optimize.weighting import weighting_for
@@ -83,18 +88,18 @@ class SolveTask(Task):
         return advised
 
 
-def _random_sample(sampling: Sampling, settings: SearchSettings) -> Selection:
+def _random_sample(sampling: Sampling, settings: SearchSettings) -> SampleSource:
     if settings.N_max is not None and settings.N_max < settings.N:
         raise OptionError("N_max", f"{settings.N_max:,} is less than N, which is {settings.N:,}.")
     elite, width = construction.elite_size(settings), sampling.objective.problem.space.size
     kept = (settings.N_max or settings.N) if sampling.sampler.uses_whole_sample else elite
     construction.require_room(kept, width)
     room = min(limits.ARRAY_CELLS / (kept * width), limits.SAMPLE_SIZE / settings.N, MOST_GROWTH)
-    plain = RandomSample(sampling, settings.N, elite, settings.restart_growth, room)
-    return plain if settings.N_max is None else AdaptiveSample(plain, settings.N_max)
+    plain = IndependentDraws(sampling, settings.N, elite, settings.restart_growth, room)
+    return plain if settings.N_max is None else AdaptiveDraws(plain, settings.N_max)
 
 
-def _whole_space(sampling: Sampling, settings: SearchSettings) -> Selection:
+def _whole_space(sampling: Sampling, settings: SearchSettings) -> SampleSource:
     space = sampling.objective.problem.space
     if not isinstance(space, Choices) or not has_density(type(sampling.sampler)):
         raise OptionError("deterministic", "it needs vectors of choices, and a sampler's density.")

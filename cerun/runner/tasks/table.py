@@ -1,7 +1,9 @@
-"""From a command's name to its task. Nothing else tells the commands apart."""
+"""From a command's name to its task."""
 
 from importlib import import_module
 
+from cerun.common.wording import suggestion
+from cerun.errors import InputError
 from cerun.runner.tasks.task import Task
 
 # By name, so that a run imports only its own part of the engine.
@@ -14,6 +16,8 @@ TASKS = {
 
 def task_for(command: str) -> type[Task]:
     """The class of the command's task."""
+    if command not in TASKS:
+        raise InputError(f"There is no command '{command}'. {suggestion(command, TASKS)}")
     module, _, name = TASKS[command].partition(":")
     task: type[Task] = getattr(import_module(f"cerun.runner.tasks.{module}"), name)
     return task
