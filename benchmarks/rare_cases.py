@@ -1,18 +1,21 @@
 """Rare events whose probabilities are known exactly, or by quadrature."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate, linalg, stats
 
 TAIL = stats.norm.sf
 
 
 class Case(NamedTuple):
-    formula: str
+    # A formula, or a vectorised function.
+    formula: str | Callable
     variables: dict
-    event: dict
+    # None asks for the mean.
+    event: dict | None
     truth: float
     # The most that it may cost, where there is a target.
     cost: float | None = None
@@ -20,8 +23,11 @@ class Case(NamedTuple):
 
     @property
     def config(self):
-        problem = {"formula": self.formula, "variables": self.variables}
-        problem |= {"name": "model", "correlation": self.correlation}
+        problem = {"name": "model", "variables": self.variables, "correlation": self.correlation}
+        if callable(self.formula):
+            problem |= {"function": self.formula, "vectorized": True}
+        else:
+            problem["formula"] = self.formula
         return {"problem": problem, "event": self.event}
 
 
@@ -120,9 +126,6 @@ SYSTEMS = {
     ),
     "either side of 20": Case("max(abs(z))", inputs(20), above(6), any_of([2 * TAIL(6)] * 20)),
     "3 of 30 parts": Case("sum(z > 3)", inputs(30), above(3), stats.binom.sf(2, 30, TAIL(3))),
-    "4 of 40 switches": Case(
-        "sum(z)", inputs(40, "bernoulli", p=0.001), above(4), stats.binom.sf(3, 40, 0.001)
-    ),
     "30 under one load": Case(
         "0.6 * z[0] - 0.8 * min(z[1:])",
         inputs(31),
@@ -130,9 +133,102 @@ SYSTEMS = {
         normal_mean(lambda t: -math.expm1(30 * stats.norm.logcdf((5 - 0.6 * t) / 0.8))),
     ),
 }
-# The same, where each way needs two inputs of its own. The default does not master these.
-BEYOND_REACH = {
+
+
+def oscillator_peak(z):
+    """Under white noise, over 119 steps, in units of the last step's standard deviation."""
+    times = 0.04 * np.arange(120)
+    response = linalg.toeplitz(np.exp(-0.24 * times) * np.sin(8 * times), np.zeros(120))[1:]
+    return np.abs(z @ response.T).max(axis=1) / np.linalg.norm(response[-1])
+
+
+def defaults_mean(function):
+    """Of a function of the defaults among 100 obligors, each of chance 1%, with correlation 0.2."""
+    counts = np.arange(101)
+
+    def given(factor):
+        chance = stats.norm.cdf((DEFAULT_POINT - 0.2**0.5 * factor) / 0.8**0.5)
+        return stats.binom.pmf(counts, 100, chance) @ function(counts)
+
+    return normal_mean(given)
+
+
+def walk_passes(barrier, steps):
+    """The chance that a walk of standard normal steps reaches the barrier, on a fine grid."""
+    width = 0.02
+    places = barrier - width * (np.arange(int((barrier + 7 * steps**0.5) / width)) + 0.5)
+    step = stats.norm.pdf(width * np.arange(-500, 501)) * width
+    masses, passed = stats.norm.pdf(places) * width, TAIL(barrier)
+    for _ in range(steps - 1):
+        passed += masses @ TAIL(barrier - places)
+        masses = np.convolve(masses, step, "same")
+    return passed
+
+
+DEFAULT_POINT = stats.norm.ppf(0.01)
+DEFAULTS = f"sum(sqrt(0.2) * z[0] + sqrt(0.8) * z[1:] < {DEFAULT_POINT})"
+PARTS = np.geomspace(0.001, 0.02, 24)
+
+# Where a fitted density loses regions, or the score gives it no lead. The truths of the moving sum
+# and of the oscillator are from long simulations, and right to 0.1% and 0.3%.
+HARD = {
+    "fault tree": Case(
+        "max(z[:10] * z[10:20] * z[20:])",
+        inputs(30, "bernoulli", p=0.005),
+        above(1),
+        any_of([0.005**3] * 10),
+    ),
+    "redundant groups": Case(
+        "max(min(z[:15], z[15:30], z[30:]))", inputs(45), above(2.5), any_of([TAIL(2.5) ** 3] * 15)
+    ),
+    "moving sum": Case("max(z[:-3] + z[1:-2] + z[2:-1] + z[3:])", inputs(50), above(10), 1.2795e-5),
+    "first passage": Case(oscillator_peak, inputs(120), above(4.8), 1.858e-5),
     "any of 20 pairs": Case(
         "max(z[:20] - z[20:])", inputs(40), above(7), any_of([TAIL(7 / math.sqrt(2))] * 20)
     ),
+    "4 of 40 switches": Case(
+        "sum(z)", inputs(40, "bernoulli", p=0.001), above(4), stats.binom.sf(3, 40, 0.001)
+    ),
+    "stop loss": Case(
+        f"max({DEFAULTS} - 45, 0)",
+        inputs(101),
+        None,
+        defaults_mean(lambda k: np.maximum(k - 45, 0)),
+    ),
+    "far tail": Case("z[0]", inputs(1, "scipy.pearson3", skew=1), above(40), stats.gamma.sf(84, 4)),
+    "one normal": Case("z[0]", inputs(1), above(5), TAIL(5)),
 }
+# Further kinds that the check and the warnings were tuned on.
+VARIED = {
+    "linear 500": Case("sum(z) / sqrt(500)", inputs(500), above(4.8), TAIL(4.8), 1500),
+    "credit portfolio": Case(DEFAULTS, inputs(101), above(40), defaults_mean(lambda k: k >= 40)),
+    "barrier": Case(
+        lambda z: z.cumsum(axis=1).max(axis=1), inputs(50), above(30), walk_passes(30, 50)
+    ),
+    "uneven tree": Case(
+        "max(z[:8] * z[8:16] * z[16:])",
+        inputs(24, "bernoulli", p=PARTS.tolist()),
+        above(1),
+        any_of(PARTS.reshape(3, 8).prod(axis=0)),
+    ),
+    "yes-or-no groups": Case(
+        "max(min(z[:10], z[10:20], z[20:])) > 2.5",
+        inputs(30),
+        above(1),
+        any_of([TAIL(2.5) ** 3] * 10),
+    ),
+    "any of 5 pairs": Case(
+        "max(z[:5] - z[5:])", inputs(10), above(7), any_of([TAIL(7 / math.sqrt(2))] * 5)
+    ),
+    "any of 10 pairs": Case(
+        "max(z[:10] - z[10:])", inputs(20), above(7), any_of([TAIL(7 / math.sqrt(2))] * 10)
+    ),
+    "largest of 25 Gumbels": Case(
+        "max(z)",
+        inputs(25, "gumbel", mean=np.euler_gamma, std=math.pi / 6**0.5),
+        above(16),
+        -math.expm1(-25 * math.exp(-16)),
+    ),
+    "Pareto mean": Case("sum(z)", inputs(5, "scipy.pareto", b=1.2), None, 30),
+}
+ALL = STANDARD | FURTHER | SYSTEMS | HARD | VARIED

@@ -139,7 +139,7 @@ class CountSettings(Settings):
 
     alpha: Alpha = Field(1.0, description="The weight of the new parameters.")
     N1: Annotated[int, *count_up_to(limits.FINAL_SAMPLE_SIZE, least=2)] | None = Field(
-        None, description="The size of the final sample. Left out, it makes the run 30,000 scores."
+        None, description="The scores of the final sample. Left out, it suits the method."
     )
     stop: EstimationStop = Field(description="Limits on the levels and on the final sample.")
 
@@ -148,9 +148,9 @@ class EstimationSettings(CountSettings):
     """A config for `cerun estimate`."""
 
     event: Event | None = Field(None, description="Left out, the score's mean is estimated.")
-    method: Literal["auto", "multilevel", "improved", "variance", "crude"] = Field(
-        "auto", description="What the sampler is fitted to."
-    )
+    method: Literal[
+        "auto", "importance", "splitting", "multilevel", "improved", "variance", "crude"
+    ] = Field("auto", description="auto is importance sampling, checked by splitting.")
 
 
 def _advice_on_other_command(key: str, solve: type[Options], estimate: type[Options]) -> str | None:

@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
+
+from cerun.engine.steps import Totals
+
+# Tells the seconds spent so far.
+Timer = Callable[[], float]
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,20 @@ class Budget:
             self.evaluations
             and self.evaluations - min(evaluations, math.ceil(share * self.evaluations)),
             self.seconds and self.seconds * (1 - share),
+        )
+
+    def after(self, spent: Totals) -> Budget:
+        """What is left once that is spent."""
+        return Budget(
+            None if self.evaluations is None else max(self.evaluations - spent.evaluations, 0),
+            None if self.seconds is None else max(self.seconds - spent.seconds, 0),
+        )
+
+    def share(self, share: float) -> Budget:
+        """That part of each limit."""
+        return Budget(
+            self.evaluations and math.ceil(share * self.evaluations),
+            self.seconds and share * self.seconds,
         )
 
     def out_of_time(self, seconds: float) -> bool:

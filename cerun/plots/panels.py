@@ -12,8 +12,9 @@ from cerun.engine.contracts.problem import Problem
 from cerun.engine.estimate.accumulator import Accumulator
 from cerun.errors import InputError
 from cerun.registry import PROBLEMS
-from cerun.result import SolveResult
+from cerun.result import EstimateResult, SolveResult
 from cerun.runner.experiment import experiment_of
+from cerun.runner.tasks.table import task_for
 from cerun.traces.codec import decode
 from cerun.traces.trace import Trace
 
@@ -49,8 +50,9 @@ def scores(traces: Sequence[Trace]) -> Panel:
                 times, marker = np.arange(1, len(values) + 1), "." * (len(values) < 40)
                 axes.plot(times, values, f"{marker}-C{colour}", label=None if run else key)
         restarts = np.flatnonzero(np.diff(column(traces[0], "descent"))) + 1.5
+        label = task_for(traces[0].command).descent_label.removesuffix(" {}")
         for at, t in enumerate(restarts if len(traces) == 1 and len(restarts) < 30 else ()):
-            axes.axvline(t, color="0.8", linewidth=1, zorder=0, label=None if at else "restart")
+            axes.axvline(t, color="0.8", linewidth=1, zorder=0, label=None if at else label)
         fit_scale(axes, np.concatenate(shown["gamma"] + shown["best"]))
         _over_time(axes, str(traces[0].about["value_label"]))
         axes.legend(frameon=False)
@@ -76,7 +78,7 @@ def parameters(trace: Trace) -> Panel | None:
     if not stored:
         return None
     name = next(iter(stored[0]))
-    rows = [np.array(params[name], dtype=float) for params in stored]
+    rows = [np.array(params[name], dtype=float) for params in stored if name in params]
     if len({row.shape for row in rows}) > 1:  # a mixture of changing size: its first component
         rows = [row[0] for row in rows]
     moving = np.array([row.ravel() for row in rows])
@@ -118,8 +120,13 @@ def answer(trace: Trace) -> Panel | None:
 
 
 def weights(trace: Trace) -> Panel | None:
-    """The largest terms of an estimate by importance sampling. None for any other run."""
-    final = decode(Accumulator, (trace.state or {}).get("final", {}))
+    """The largest terms of an estimate's final sample. None for any other run."""
+    if not isinstance(trace.result, EstimateResult):
+        return None
+    # A checked estimate holds a state for each of its two estimators.
+    state = trace.state or {}
+    state = state.get(trace.result.details.get("method"), state)
+    final = decode(Accumulator, state.get("final", {}))
     if not final.nonzero:
         return None
     shares = np.exp(final.largest_logs[::-1] - final.log_unit) / final.absolute_sum

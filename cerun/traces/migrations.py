@@ -12,11 +12,17 @@ Data = dict[str, Any]
 
 
 def _trace_from_1(trace: Data) -> Data:
+    trace = trace | {"config": _config_from_1(trace["config"])}
     # A damaged state stays as it is: the trace can still be shown.
     with suppress(KeyError, TypeError):
         if trace["command"] != "solve":
             return trace | {"state": _estimation_state_from_1(trace["state"])}
     return trace
+
+
+def _config_from_1(config: Data) -> Data:
+    """In format 1, the method `auto` was importance sampling alone."""
+    return config | {"method": "importance"} if dict(config).get("method") == "auto" else config
 
 
 def _estimation_state_from_1(state: Data) -> Data | None:
@@ -38,7 +44,10 @@ def _estimation_state_from_1(state: Data) -> Data | None:
 
 def _sweep_from_1(sweep: Data) -> Data:
     """Format 1 did not tell what the user set from what was filled in, so all counts as set."""
-    settings = [setting | {"asked": setting["config"]} for setting in sweep["settings"]]
+    settings = [
+        setting | {"asked": setting["config"], "config": _config_from_1(setting["config"])}
+        for setting in sweep["settings"]
+    ]
     return sweep | {"settings": settings}
 
 

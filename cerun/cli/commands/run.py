@@ -71,7 +71,7 @@ def _watch(run: Run, streaming: bool) -> Ending:
     terminal.warn(*run.cautions)
     diverted = nullcontext() if streaming else terminal.prints_diverted()
     with diverted, closing(ProgressBar()) as bar:
-        return run.attempt([IterationTable(), bar] if streaming else [])
+        return run.attempt([IterationTable(run.task.descent_label), bar] if streaming else [])
 
 
 def _status_of(ending: Ending) -> Status:

@@ -9,6 +9,7 @@ from cerun.cli.output.iteration_table import IterationTable
 from cerun.cli.output.numbers import show_number
 from cerun.cli.output.tables import print_table
 from cerun.errors import InputError
+from cerun.runner.tasks.table import task_for
 from cerun.sweep.jobs import stored_outcomes
 from cerun.sweep.plan import Plan
 from cerun.sweep.summary import value_of
@@ -45,7 +46,7 @@ def _listed(trace: Trace) -> list[str]:
 
 def _show_trace(trace: Trace) -> None:
     terminal.say_labelled(views.settings_rows(trace.config, trace.about))
-    table = IterationTable()
+    table = IterationTable(task_for(trace.command).descent_label)
     for position, row in enumerate(trace.iterations):
         if min(position, len(trace.iterations) - 1 - position) < ROWS_AT_EACH_END:
             table.add(row)

@@ -15,7 +15,8 @@ def _line(t: str, gamma: str, best: str, d_t: str) -> str:
 class IterationTable:
     """A listener that prints each iteration as it ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, descent_label: str) -> None:
+        self._label = descent_label
         self._descent: int | None = None
 
     def on_step(self, step: Step[Any]) -> None:
@@ -28,7 +29,7 @@ class IterationTable:
         if self._descent is None:
             terminal.say("\n" + terminal.styled(_line("t", "gamma", "best", "d_t"), bold=True))
         elif row["descent"] != self._descent:
-            terminal.say(terminal.styled(f"{'':5} restart {row['descent']}", dim=True))
+            terminal.say(terminal.styled(f"{'':5} {self._label.format(row['descent'])}", dim=True))
         self._descent = row["descent"]
         gamma, best = show_number(row["gamma"]), show_number(row["best"])
         terminal.say(_line(str(row["t"]), gamma, best, f"{row['d_t']:#.4g}"))

@@ -93,8 +93,12 @@ def _estimate_rows(result: EstimateResult) -> Rows:
         ("relative error", show_number(result.relative_error, 2)),
         ("95% interval", " to ".join(ends) or "-"),
         ("ESS", f"{result.ess:,.0f} of {counted(details['final_sample'], 'draw')}"),
-        ("k-hat", "-" if result.k_hat is None else f"{result.k_hat:.2f}"),
     ]
+    if details.get("method") != "splitting":
+        rows.append(("k-hat", "-" if result.k_hat is None else f"{result.k_hat:.2f}"))
+    if "why" in details:
+        name = details["method"].replace("importance", "importance sampling")
+        rows.append(("method", f"{name}: {details['why']}"))
     if "crude_draws" in details:
         rows.append(("crude draws", f"{details['crude_draws']:.2g} for the same error"))
     if drivers := details.get("drivers"):

@@ -142,7 +142,19 @@ class RandomInputs(Space, ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Exponentials(RandomInputs):
+class FromNormals(RandomInputs):
+    """Inputs that are a function of as many independent standard normals."""
+
+    # For each discrete input, by its column: where its value changes, as its normal rises.
+    cuts: Mapping[int, Array] = field(default_factory=dict, kw_only=True)
+
+    @abstractmethod
+    def from_normals(self, normals: Array) -> Array:
+        """The rows that standard normal rows stand for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Exponentials(FromNormals):
     """Independent exponential variables."""
 
     noun = "exponential variables"
@@ -152,9 +164,14 @@ class Exponentials(RandomInputs):
         exponent: Array = np.einsum("ij,j->i", samples, -1 / self.means)
         return exponent - float(np.log(self.means).sum())
 
+    def from_normals(self, normals: Array) -> Array:
+        from scipy.special import log_ndtr
+
+        return np.asarray(-log_ndtr(-normals) * self.means)
+
 
 @dataclass(frozen=True, eq=False)
-class StandardNormals(RandomInputs):
+class StandardNormals(FromNormals):
     """Independent standard normal variables, which any other inputs are a function of."""
 
     noun = "random inputs"
@@ -163,6 +180,9 @@ class StandardNormals(RandomInputs):
     def log_density(self, samples: Array) -> Array:
         squares: Array = np.einsum("ij,ij->i", samples, samples)
         return -(squares + self.size * math.log(2 * math.pi)) / 2
+
+    def from_normals(self, normals: Array) -> Array:
+        return normals
 
 
 @dataclass(frozen=True, eq=False)

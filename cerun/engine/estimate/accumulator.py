@@ -14,6 +14,8 @@ from cerun.result import Z_95
 
 # The largest terms are kept for the tail diagnostic; this many serve 1.8 million non-zero terms.
 TAIL_TERMS = 4097
+# Above this relative error, a mean's skew matters to its interval.
+ROUGH_ERROR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +33,17 @@ class Accumulator:
     moments: Array | None = None
 
     def with_terms(
-        self, count: int, logs: Array, signs: Array | float = 1.0, points: Array | None = None
+        self,
+        count: int,
+        logs: Array,
+        signs: Array | float = 1.0,
+        points: Array | None = None,
+        point_logs: Array | None = None,
     ) -> Accumulator:
-        """Add `count` terms. Those that are not 0 are signs * exp(logs)."""
+        """Add `count` terms. Those that are not 0 are signs * exp(logs).
+
+        `points` are where they were drawn. Points that are not one a term have `point_logs`.
+        """
         log_unit = max(self.log_unit, float(logs.max(initial=-math.inf)))
         rescale = math.exp(self.log_unit - log_unit) if self.nonzero else 0.0
         sizes = np.exp(logs - log_unit)
@@ -46,8 +56,9 @@ class Accumulator:
         deviations += self.squared_deviations * rescale**2 + gap**2 * self.count * count / total
         moments = self.moments if self.moments is None else self.moments * rescale
         if points is not None:
+            weights = sizes if point_logs is None else np.exp(point_logs - log_unit)
             sums = np.array(
-                [np.einsum("i,ij->j", sizes, part) for part in (points, points * points)]
+                [np.einsum("i,ij->j", weights, part) for part in (points, points * points)]
             )
             moments = sums if moments is None else moments + sums
         return Accumulator(
@@ -84,15 +95,21 @@ class Accumulator:
         squares = self.squared_deviations + self.count * self.mean**2
         return self.absolute_sum**2 / squares if squares else 0.0
 
-    def summary(self) -> Summary:
-        """The mean, with the interval of the central limit theorem."""
+    @property
+    def log_magnitude(self) -> float:
+        """The logarithm of the mean of the terms' sizes."""
+        return (
+            math.log(self.absolute_sum / self.count) + self.log_unit if self.nonzero else -math.inf
+        )
+
+    def summary(self, few_draws: bool = False) -> Summary:
+        """The mean with its interval. `few_draws` allows for an error that is itself uncertain."""
         if not self.nonzero:
             return Summary(draws=self.count)
-        margin = Z_95 * self.standard_error
         return Summary(
             log_unit=self.log_unit,
             mean=self.mean,
-            interval=(self.mean - margin, self.mean + margin),
+            interval=self._interval(few_draws),
             relative_error=self.relative_error,
             draws=self.count,
             hits=self.nonzero,
@@ -100,3 +117,24 @@ class Accumulator:
             k_hat=k_hat(self.largest_logs, self.nonzero),
             input_moments=None if self.moments is None else self.moments / self.absolute_sum,
         )
+
+    def _interval(self, few_draws: bool) -> tuple[float, float]:
+        """That of the central limit theorem.
+
+        A rough mean of terms that all have one sign is skewed, and cannot have the other. It is
+        taken as log-normal.
+        """
+        reach = Z_95
+        if few_draws:
+            from scipy.special import stdtrit
+
+            reach = float(stdtrit(max(self.effective_size / 2, 2), 0.975))
+        error, has_one_sign = (
+            self.relative_error,
+            abs(self.mean) * self.count > self.absolute_sum * (1 - 1e-9),
+        )
+        if not (has_one_sign and (few_draws or error > ROUGH_ERROR) and error < math.inf):
+            return self.mean - reach * self.standard_error, self.mean + reach * self.standard_error
+        factor = math.exp(reach * math.sqrt(math.log1p(error**2)))
+        low, high = sorted((self.mean / factor, self.mean * factor))
+        return low, high

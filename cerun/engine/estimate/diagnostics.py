@@ -5,10 +5,15 @@ import math
 import numpy as np
 
 from cerun.engine.arrays import Array, relative_weights
+from cerun.engine.estimate.estimator import Summary
 
 FEWEST_TAIL_TERMS = 5
 # Weights that differ by less than this share differ by rounding alone.
 ROUNDING = 1e-9
+# The variance is infinite from a tail index of 1/2 on. The rest allows for the fit's noise.
+HEAVY_K_HAT = 0.55
+# So many terms, of thousands, seldom make up this share of a variance that is finite.
+HANDFUL, HANDFUL_SHARE = 5, 0.4
 
 
 def k_hat(largest_logs: Array, nonzero: int) -> float | None:
@@ -48,3 +53,16 @@ def input_shares(moments: Array, effective_size: float) -> Array | None:
     if moves.sum() < 5 * noise * math.sqrt(len(moves)):
         return None
     return np.asarray(moves / moves.sum())
+
+
+def has_heavy_tail(largest_logs: Array, summary: Summary) -> bool:
+    """Whether the terms' variance looks infinite, so that their spread understates the error.
+
+    k-hat alone does not tell: it is blind to scale, and is often large where the terms are all
+    nearly equal. So a handful of terms must also make up much of the variance.
+    """
+    if summary.k_hat is None or summary.k_hat <= HEAVY_K_HAT or not summary.mean:
+        return False
+    largest = np.exp(largest_logs[-HANDFUL:] - summary.log_unit) / abs(summary.mean)
+    variance = np.square(summary.relative_error * summary.draws)
+    return bool(np.square(largest - 1).sum() > HANDFUL_SHARE * variance)

@@ -2,15 +2,52 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from cerun.engine.arrays import Array
-from cerun.engine.budget import Clock
+from cerun.engine.arrays import Array, Parameters
+from cerun.engine.budget import Budget, Clock
 from cerun.engine.contracts.abilities import KnowsMean
-from cerun.engine.steps import Loop, State, Step, Totals
+from cerun.engine.evaluation.batch import Batch
+from cerun.engine.evaluation.objective import Objective
+from cerun.engine.steps import Loop, Record, State, Step, Totals
+from cerun.errors import RunError
+
+
+class Doubt(Enum):
+    """A reason not to trust an estimate, or for having none."""
+
+    # Why the levels ended before they came to the event.
+    LEVELS_CAPPED = auto()
+    LEVELS_STALLED = auto()
+    OUT_OF_CALLS = auto()
+    OUT_OF_TIME = auto()
+    FEW_DRAWS = auto()
+    HEAVY_TAIL = auto()
+    MEAN_KEEPS_GROWING = auto()
+    # No check for lost regions was made: for want of budget, or of a way to the event.
+    UNCHECKED = auto()
+    UNCHECKABLE = auto()
+    METHODS_DISAGREE = auto()
+
+
+def doubt_of(budget: Budget, evaluations: int, seconds: float) -> Doubt | None:
+    """The limit that so many evaluations and seconds reach, if any."""
+    if not budget.affordable(1, evaluations):
+        return Doubt.OUT_OF_CALLS
+    return Doubt.OUT_OF_TIME if budget.out_of_time(seconds) else None
+
+
+@dataclass(frozen=True)
+class Check:
+    """What evidence from elsewhere says of a fitted density."""
+
+    passed: bool
+    # The share of the event that is out of its reach. None where it never came to the event.
+    lost_share: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +71,14 @@ class Summary:
     k_hat: float | None = None
     # Where the inputs are standard normals: their means and mean squares, weighed by |H|.
     input_moments: Array | None = None
+    # The estimator that the answer came from, and what led to that choice, if there was one.
+    method: str | None = None
+    is_fitted: bool = False
+    check: Check | None = None
+    doubts: tuple[Doubt, ...] = ()
+    # Unusable scores, each taken as an H of 0, and the most extreme loss of the run.
+    failures: int = 0
+    furthest: float | None = None
 
     def unscaled(self, scaled: float) -> float:
         """A figure's real value: 0 or infinite where floating point cannot hold it."""
@@ -52,6 +97,53 @@ class Estimator(Loop[State], Protocol[State]):
 
     def summary(self, state: State) -> Summary:
         """What is known so far."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scored(Totals):
+    """What the state of every estimator that samples has."""
+
+    # The most extreme score so far, as a loss.
+    best: float | None = None
+
+
+Counted = TypeVar("Counted", bound=Scored)
+
+
+def count_evaluations(state: Counted, batch: Batch, objective: Objective) -> Counted:
+    """The state with a batch in its totals. A run of nothing but failures ends here."""
+    evaluations, failures = state.evaluations + len(batch), state.failures + batch.failures
+    if failures == evaluations:
+        raise RunError(
+            f"The score was not a usable number for any of {evaluations:,} draws. "
+            f"One of them was {objective.show(batch.samples[0])}."
+        )
+    extreme = float(batch.losses.min())
+    best = extreme if state.best is None else min(state.best, extreme)
+    return replace(state, evaluations=evaluations, failures=failures, best=best)
+
+
+def record_of(
+    state: Scored,
+    objective: Objective,
+    gamma: float | None,
+    losses: Array,
+    spread: float,
+    params: Parameters,
+) -> Record:
+    """The table's row for a level, whose sample had these losses."""
+    value = objective.validation.value
+    return Record(
+        t=state.iterations,
+        descent=0,
+        gamma=None if gamma is None else value(gamma),
+        best=None if state.best is None else value(state.best),
+        sample_best=value(float(losses.min())),
+        d_t=spread,
+        evaluations=state.evaluations,
+        seconds=state.seconds,
+        parameters=params,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cerun.engine.arrays import Array, Parameters, relative_weights
-from cerun.engine.budget import Budget, Clock
+from cerun.engine.budget import Budget, Clock, Timer
 from cerun.engine.contracts.abilities import Explores
 from cerun.engine.contracts.spaces import RandomInputs, StandardNormals
 from cerun.engine.estimate.accumulator import Accumulator
-from cerun.engine.estimate.estimator import Estimator, Summary
+from cerun.engine.estimate.diagnostics import has_heavy_tail
+from cerun.engine.estimate.estimator import (
+    Doubt,
+    Estimator,
+    Scored,
+    Summary,
+    count_evaluations,
+    doubt_of,
+    record_of,
+)
 from cerun.engine.estimate.levels import Level, LevelRule, LevelSample, Target
 from cerun.engine.estimate.quantities import Quantity
 from cerun.engine.estimate.variance_minimization import of_least_variance
@@ -24,9 +33,8 @@ from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.evaluation.ranking import best_first
 from cerun.engine.smoothing import Schedule, alphas_at
-from cerun.engine.steps import Record, Step, Totals
+from cerun.engine.steps import Step
 from cerun.engine.streams import Purpose, Stream
-from cerun.errors import RunError
 
 # The first part of each stream's key.
 LEVELS, FINAL_SAMPLE = 0, 1
@@ -35,25 +43,29 @@ PATIENCE_WITH_LEVELS = 5
 # Where the final sample's size is left open, it brings the run to this many scores, but has
 # at least that many itself.
 USUAL_TOTAL, LEAST_FINAL_SIZE = 30_000, 6_000
-# The levels leave at least this share of a budget to the final sample.
-FINAL_SHARE = 0.25
+# The levels get at most this share of a budget.
+LEVELS_SHARE = 0.75
+# Fewer effective draws give no reliable error. With plenty, it is no matter how the levels ended.
+FEWEST_DRAWS, PLENTY_OF_DRAWS = 50, 200
 # A round of the final sample is what a kill can lose.
 ROUND_ROWS, COSTLY_ROUND_ROWS = 2**17, 1000
 
 
 @dataclass(frozen=True, eq=False)
-class ImportanceState(Totals):
+class ImportanceState(Scored):
     """The whole state of an estimate by importance sampling."""
 
     params: Parameters
     level: Level = field(default_factory=Level)
-    # The most extreme score so far, as a loss.
-    best: float | None = None
+    # The estimate, for its own level, from the last sample that was fitted to.
+    rough: Accumulator = field(default_factory=Accumulator)
     # Iterations in a row in which the level could not move.
     stalled: int = 0
     # The final sample: its terms H W summed up, and how many rounds of it have been drawn.
     final: Accumulator = field(default_factory=Accumulator)
     rounds: int = 0
+    # Final draws that were given up, since a resumed run could go on with its levels.
+    discarded: int = 0
 
 
 @dataclass(frozen=True)
@@ -73,6 +85,8 @@ class ImportanceSampling(Estimator[ImportanceState]):
     # None leaves it to the estimator.
     final_size: int | None
     budget: Budget
+    # The part of it that the levels may spend.
+    level_budget: Budget
     relative_error: float | None = None
 
     def start(self) -> ImportanceState:
@@ -81,13 +95,18 @@ class ImportanceSampling(Estimator[ImportanceState]):
     def steps(self, state: ImportanceState) -> Iterator[Step[ImportanceState]]:
         clock = Clock(state.seconds)
         while not self.stop_reason(state):
-            advance = self._raise_level if self._is_adapting(state) else self._draw_final_round
-            step = advance(state, clock)
+            yield (step := self.advance(state, clock))
             state = step.state
-            yield step
+
+    def advance(self, state: ImportanceState, clock: Timer) -> Step[ImportanceState]:
+        """One level, or else one round of the final sample."""
+        advance = self._raise_level if self.is_adapting(state) else self._draw_final_round
+        return advance(state, clock)
 
     def stop_reason(self, state: ImportanceState) -> str | None:
         final = state.final
+        if self.is_adapting(state):
+            return None
         if final.count >= self._planned_size(state):
             if not final.nonzero:
                 return "never_reached"
@@ -95,18 +114,56 @@ class ImportanceSampling(Estimator[ImportanceState]):
                 return "final_sample"
             if final.relative_error <= self.relative_error:
                 return "relative_error"
-        return self.budget.exhausted(state.evaluations, state.seconds) if final.count else None
+        # However late it is, one draw is made, so that there is a final sample.
+        return self.budget.exhausted(state.evaluations, state.seconds if final.count else -1)
 
     def summary(self, state: ImportanceState) -> Summary:
-        return state.final.summary()
+        summary = state.final.summary()
+        doubts: list[Doubt] = []
+        if summary.effective_size < PLENTY_OF_DRAWS and not self.came_to_event(state):
+            doubts += filter(None, [self._levels_stop(state)] * bool(self.max_levels))
+        if summary.hits and summary.effective_size < FEWEST_DRAWS:
+            doubts.append(Doubt.FEW_DRAWS)
+        elif has_heavy_tail(state.final.largest_logs, summary):
+            doubts.append(Doubt.HEAVY_TAIL)
+        return replace(
+            summary,
+            method="importance",
+            doubts=tuple(doubts),
+            failures=state.failures,
+            furthest=state.best,
+        )
 
-    def _raise_level(self, state: ImportanceState, clock: Clock) -> Step[ImportanceState]:
+    def is_adapting(self, state: ImportanceState) -> bool:
+        """Whether a level comes next."""
+        return not (state.level.is_last or self._levels_stop(state))
+
+    def came_to_event(self, state: ImportanceState) -> bool:
+        """Whether the sampler has been fitted to where H is not 0."""
+        if self.quantity.is_indicator:
+            return state.level.gamma == self.quantity.threshold
+        return state.level.is_last or state.level.fits_at_event > 0
+
+    def final_log_ratios(self, state: ImportanceState, samples: Array) -> Array:
+        """log W under the density that the final sample is drawn from."""
+        return self._log_ratios(self._final_params(state), samples)
+
+    def _raise_level(self, state: ImportanceState, clock: Timer) -> Step[ImportanceState]:
         stream, v = Stream(self.seed, (LEVELS, state.iterations)), state.params
 
         # 1. Draw N points from g(.; v), and rank them by their scores.
-        batch = Batch.join(list(self.sampling.draw(v, self.sample_size, stream)))
+        drawn = self.sampling.draw(
+            v, self.sample_size, stream, lambda: self.level_budget.out_of_time(clock())
+        )
+        batch = Batch.join(list(drawn))
+        state = count_evaluations(state, batch, self.sampling.objective)
+        if len(batch) < self.sample_size:
+            return Step(replace(state, seconds=clock()), provisional=True)
         ranked = best_first(batch, len(batch))
-        state = replace(self._count_evaluations(state, batch), iterations=state.iterations + 1)
+        discarded = state.discarded + state.final.count
+        state = replace(
+            state, iterations=state.iterations + 1, final=Accumulator(), discarded=discarded
+        )
 
         # 2. Set the level gamma_t, and weigh the points that reach it by their likelihood ratios.
         sample = LevelSample(
@@ -122,14 +179,21 @@ class ImportanceSampling(Estimator[ImportanceState]):
         else:
             params = self._update_sampler(state, ranked, target, stream)
             state = replace(state, params=params, level=target.level, stalled=0)
+            terms = target.logs[np.isfinite(target.logs)]
+            rough = replace(Accumulator().with_terms(len(batch), terms), largest_logs=terms[:0])
+            state = replace(state, rough=rough)
         state = replace(state, seconds=clock())
-        return Step(state, self._record(state, batch))
+        spread, gamma = self.sampling.sampler.spread(state.params), state.level.gamma
+        return Step(
+            state,
+            record_of(state, self.sampling.objective, gamma, batch.losses, spread, state.params),
+        )
 
     def _update_sampler(
         self, state: ImportanceState, ranked: Batch, target: Target, stream: Stream
     ) -> Parameters:
         sampler, v = self.sampling.sampler, state.params
-        if target.logs is None:
+        if target.is_reached:
             return v
         rng, weights = stream.generator(Purpose.FIT), relative_weights(target.logs)
         # A weight that underflowed to 0 would hide a far region from the fit.
@@ -144,21 +208,20 @@ class ImportanceSampling(Estimator[ImportanceState]):
             fitted = of_least_variance(sampler, fitted, points, factors, rng)
         return sampler.smooth(v, fitted, alphas_at(state.iterations, self.alpha))
 
-    def _draw_final_round(self, state: ImportanceState, clock: Clock) -> Step[ImportanceState]:
-        sampler, wanted, before = self.sampling.sampler, self._round_size(state), state.final.count
-        v = sampler.finalised(state.params) if isinstance(sampler, Explores) else state.params
+    def _draw_final_round(self, state: ImportanceState, clock: Timer) -> Step[ImportanceState]:
+        v, wanted, before = self._final_params(state), self._round_size(state), state.final.count
         size = self.budget.affordable(wanted, state.evaluations)
         stream = Stream(self.seed, (FINAL_SAMPLE, state.rounds))
 
         # 4. The estimate is the mean of H(X) W(X) over fresh draws from g(.; v).
         for batch in self.sampling.draw(v, size, stream, lambda: self.budget.out_of_time(clock())):
-            terms = self.quantity.terms(batch)
+            terms = self.quantity.terms(batch.losses)
             points = batch.samples[terms.rows]
             logs = terms.logs + self._log_ratios(v, points)
             # Standard normals' moments within the event tell which inputs drive it.
             described = points if isinstance(self.inputs, StandardNormals) else None
             final = state.final.with_terms(len(batch), logs, terms.signs, described)
-            state = replace(self._count_evaluations(state, batch), final=final)
+            state = replace(count_evaluations(state, batch, self.sampling.objective), final=final)
         state = replace(state, rounds=state.rounds + 1, seconds=clock())
         return Step(state, provisional=state.final.count - before < wanted, done=self._done(state))
 
@@ -168,12 +231,16 @@ class ImportanceSampling(Estimator[ImportanceState]):
         logs: Array = self.inputs.log_density(samples) - drawn
         return logs
 
-    def _is_adapting(self, state: ImportanceState) -> bool:
-        if state.level.is_last or state.rounds or state.stalled >= PATIENCE_WITH_LEVELS:
-            return False
-        needed = int((state.evaluations + self.sample_size) / (1 - FINAL_SHARE)) + 1
-        spent = self.budget.exhausted(needed - 1, state.seconds / (1 - FINAL_SHARE))
-        return state.iterations < self.max_levels and not spent
+    def _final_params(self, state: ImportanceState) -> Parameters:
+        sampler = self.sampling.sampler
+        return sampler.finalised(state.params) if isinstance(sampler, Explores) else state.params
+
+    def _levels_stop(self, state: ImportanceState) -> Doubt | None:
+        if state.stalled >= PATIENCE_WITH_LEVELS:
+            return Doubt.LEVELS_STALLED
+        if state.iterations >= self.max_levels:
+            return Doubt.LEVELS_CAPPED
+        return doubt_of(self.level_budget, state.evaluations + self.sample_size, state.seconds)
 
     def _done(self, state: ImportanceState) -> float:
         done = state.final.count / self._planned_size(state)
@@ -182,7 +249,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
         return min(done, 1)
 
     def _planned_size(self, state: ImportanceState) -> int:
-        on_levels = state.evaluations - state.final.count
+        on_levels = state.evaluations - state.final.count - state.discarded
         return self.final_size or max(USUAL_TOTAL - on_levels, LEAST_FINAL_SIZE)
 
     def _round_size(self, state: ImportanceState) -> int:
@@ -191,29 +258,3 @@ class ImportanceSampling(Estimator[ImportanceState]):
         missing = planned - drawn if drawn < planned else drawn // 4 + 1
         is_costly = self.sampling.objective.batching.divisible
         return min(missing, COSTLY_ROUND_ROWS if is_costly else ROUND_ROWS)
-
-    def _count_evaluations(self, state: ImportanceState, batch: Batch) -> ImportanceState:
-        evaluations = state.evaluations + len(batch)
-        failures = state.failures + batch.failures
-        if failures == evaluations:
-            raise RunError(
-                f"The score was not a usable number for any of {evaluations:,} draws. "
-                f"One of them was {self.sampling.objective.show(batch.samples[0])}."
-            )
-        extreme = float(batch.losses.min())
-        best = extreme if state.best is None else min(state.best, extreme)
-        return replace(state, evaluations=evaluations, failures=failures, best=best)
-
-    def _record(self, state: ImportanceState, batch: Batch) -> Record:
-        value = self.sampling.objective.validation.value
-        return Record(
-            t=state.iterations,
-            descent=0,
-            gamma=None if state.level.gamma is None else value(state.level.gamma),
-            best=None if state.best is None else value(state.best),
-            sample_best=value(float(batch.losses.min())),
-            d_t=self.sampling.sampler.spread(state.params),
-            evaluations=state.evaluations,
-            seconds=state.seconds,
-            parameters=state.params,
-        )

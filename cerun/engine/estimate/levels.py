@@ -1,5 +1,6 @@
 """The levels by which a sampler approaches an event: what each method fits it to."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -42,12 +43,14 @@ class LevelSample:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The next level, and the logarithm of each draw's weight in the fit; None asks for no fit."""
+    """The next level, and the logarithm of each draw's weight in the fit."""
 
     level: Level
-    logs: Array | None
+    logs: Array
     # The weights are |H| W, so the fit aims at the density that would estimate with no variance.
     is_optimal: bool = False
+    # The sampler is good as it is, and is not fitted again.
+    is_reached: bool = False
 
 
 # From the last level and its sample to the next; None where the sample shows no way forward.
@@ -76,10 +79,10 @@ class Multilevel:
             gamma = threshold
         if gamma is None:
             return None
-        rows, at_event = Probability(gamma).terms(ranked).rows, gamma == threshold
-        if at_event and _is_likely(sample, rows):
-            return Target(Level(gamma, is_last=True), None)
+        rows, at_event = Probability(gamma).terms(ranked.losses).rows, gamma == threshold
         logs = _only(rows, sample.log_ratios_at(slice(None)))
+        if at_event and _is_likely(sample, rows):
+            return Target(Level(gamma, is_last=True), logs, is_reached=True)
         is_last = at_event and (not self.refits or _is_refitted(last, logs))
         level = Level(gamma, fits_at_event=last.fits_at_event + at_event, is_last=is_last)
         return Target(level, logs, is_optimal=is_last)
@@ -97,10 +100,10 @@ class Improved:
     def __call__(self, last: Level, sample: LevelSample) -> Target | None:
         from scipy.special import log_ndtr
 
-        threshold, hits = self.event.threshold, self.event.terms(sample.ranked).rows
-        if _is_likely(sample, hits):
-            return Target(Level(threshold, is_last=True), None)
+        threshold, hits = self.event.threshold, self.event.terms(sample.ranked.losses).rows
         margins, log_ratios = sample.ranked.losses - threshold, sample.log_ratios_at(slice(None))
+        if _is_likely(sample, hits):
+            return Target(Level(threshold, is_last=True), _only(hits, log_ratios), is_reached=True)
         if last.smoothing and len(hits):
             gaps = _only(hits, -log_ndtr(-margins / last.smoothing))
             if _variation(gaps) < VARIATION:
@@ -119,15 +122,28 @@ class Improved:
         return Target(Level(threshold + max(typical, 0), smoothing), logs)
 
 
-def by_magnitude(last: Level, sample: LevelSample) -> Target | None:
-    """For an expectation, which has no levels: the weights are |H| W from the start."""
-    terms = Expectation().terms(sample.ranked)
-    if not len(terms.rows):
-        return None
-    logs = np.full(len(sample.ranked), -np.inf)
-    logs[terms.rows] = sample.log_ratios_at(terms.rows) + terms.logs
-    is_good = effective_size(relative_weights(logs)) >= GOOD_ENOUGH * len(logs)
-    return Target(Level(is_last=is_good), None if is_good else logs, is_optimal=True)
+@dataclass(frozen=True)
+class ByMagnitude:
+    """For an expectation: the weights are |H| W as soon as any H is not 0."""
+
+    # After this many fits the sampler is taken as it is. None goes on until one is good enough.
+    most_fits: int | None = None
+
+    def __call__(self, last: Level, sample: LevelSample) -> Target | None:
+        terms = Expectation().terms(sample.ranked.losses)
+        if not len(terms.rows):
+            return None
+        logs = np.full(len(sample.ranked), -np.inf)
+        logs[terms.rows] = sample.log_ratios_at(terms.rows) + terms.logs
+        draws = effective_size(relative_weights(logs))
+        if draws >= GOOD_ENOUGH * len(logs):
+            return Target(
+                Level(fits_at_event=last.fits_at_event, is_last=True), logs, is_reached=True
+            )
+        fits = last.fits_at_event + 1
+        # A score that is mostly 0 is first met by a few lucky draws, and needs more fits.
+        allowed = (self.most_fits or math.inf) + (MOST_REFITS if draws < STEADY_DRAWS else 0)
+        return Target(Level(fits_at_event=fits, is_last=fits >= allowed), logs, is_optimal=True)
 
 
 def next_level(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -58,10 +59,24 @@ def _gamma(shape: Array, scale: Array) -> Transform:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A discrete input's transform. Its value rises to the next wherever z passes a cut."""
+
+    values: Array
+    # Ascending along the last axis. A leading axis gives each entry cuts of its own.
+    cuts: Array
+
+    def __call__(self, z: Array) -> Array:
+        if self.cuts.ndim == 1:
+            return np.asarray(self.values[np.searchsorted(self.cuts, z)])
+        return np.asarray(self.values[(z[..., None] > self.cuts).sum(axis=-1)])
+
+
 def _bernoulli(p: Array) -> Transform:
     from scipy.special import ndtri
 
-    return lambda z: (z > -ndtri(p)).astype(float)
+    return Steps(np.array([0.0, 1.0]), -ndtri(p[..., None]))
 
 
 def _discrete(values: Array, probabilities: Array) -> Transform:
@@ -71,7 +86,7 @@ def _discrete(values: Array, probabilities: Array) -> Transform:
     below = np.cumsum(probabilities[order])[:-1]
     above = np.cumsum(probabilities[order][::-1])[-2::-1]
     cuts = np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))
-    return lambda z: values[order][np.searchsorted(cuts, z)]
+    return Steps(values[order], cuts)
 
 
 # Each family's parameters, those that must be above 0, and its transform.

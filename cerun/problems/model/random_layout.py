@@ -10,8 +10,8 @@ from cerun.common.wording import suggestion
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError
-from cerun.problems.model.distributions import RandomVariable
-from cerun.problems.model.layout import Layout, Slot
+from cerun.problems.model.distributions import RandomVariable, Steps
+from cerun.problems.model.layout import FEW_VALUES, Layout, Slot
 
 
 def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> Layout:
@@ -28,10 +28,21 @@ def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> 
         columns[name] = slice(len(names), len(names) + len(entries))
         names += entries
     columns |= {entry: slice(at, at + 1) for at, entry in enumerate(names)}
-    root = None if correlation is None else _root(_matrix(correlation, columns, len(names)))
+    matrix = None if correlation is None else _matrix(correlation, columns, len(names))
+    root = None if matrix is None else _root(matrix)
+
+    cuts: dict[int, Array] = {}
 
     def slot(variable: RandomVariable, span: slice) -> Slot:
         transform = variable.transform()
+        if isinstance(transform, Steps) and len(transform.values) <= FEW_VALUES:
+            own = np.broadcast_to(
+                transform.cuts, (span.stop - span.start, len(transform.values) - 1)
+            )
+            for column, row in enumerate(own, start=span.start):
+                # A correlated input's normal reaches other inputs, which see more than its cell.
+                if matrix is None or np.count_nonzero(matrix[column]) == 1:
+                    cuts[column] = row
 
         def read(samples: Array) -> Array:
             with np.errstate(divide="ignore", over="ignore"):
@@ -40,7 +51,7 @@ def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> 
         return Slot(read, variable.length, is_whole=variable.distribution == "bernoulli")
 
     slots = {name: slot(variable, columns[name]) for name, variable in variables.items()}
-    return Layout(StandardNormals(len(names), names), slots)
+    return Layout(StandardNormals(len(names), names, cuts=cuts), slots)
 
 
 def _matrix(correlation: Any, columns: Mapping[str, slice], size: int) -> Array:

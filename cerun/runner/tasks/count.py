@@ -14,10 +14,11 @@ class CountTask(EstimateTask):
     Settings = CountSettings
     nothing_found = "no member was found"
     is_count = True
+    most_fits = None
 
     @classmethod
     def problem_of(cls, named: Problem) -> Problem:
         return named.counted_set() if isinstance(named, Countable) else named
 
-    def _question(self, settings: Any) -> tuple[Event | None, str]:
+    def _event_and_method(self, settings: Any) -> tuple[Event | None, str]:
         return None, "auto"

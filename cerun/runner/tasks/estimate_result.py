@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cerun.common.wording import to_digits
+from cerun.config.settings import CountSettings
 from cerun.engine.arrays import Array
 from cerun.engine.estimate.diagnostics import input_shares
 from cerun.engine.estimate.estimator import Summary
+from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.result import EstimateResult, json_data
 from cerun.runner.tasks.task import Keys
 
@@ -18,16 +21,48 @@ MOST_DRIVERS, LEAST_DRIVER_SHARE = 10, 0.005
 NO_FIGURES = dict.fromkeys(("estimate", "log10_estimate", "relative_error", "ci95", "ess", "k_hat"))
 
 
-def estimate_result(
-    fields: Keys, summary: Summary, names: Sequence[str], is_probability: bool, is_count: bool
-) -> EstimateResult:
-    """`fields` are those that every result has, but for the details. `names` are the inputs'."""
+@dataclass(frozen=True)
+class Question:
+    """What was asked, as far as the reading of an answer depends on it."""
+
+    # As the config names it. A count has none.
+    method: str | None
+    settings: CountSettings
+    validation: ScoreValidation
+    input_names: Sequence[str]
+    has_event: bool
+    is_probability: bool
+    is_count: bool
+
+
+def estimate_result(question: Question, summary: Summary, fields: Keys) -> EstimateResult:
+    """`fields` are those that every result has, but for the details."""
     if summary.is_exact:
         figures = _exact_figures(summary.mean)
     else:
-        figures = _sampled_figures(summary, is_probability, is_count)
-    details = json_data(_details(summary, is_probability, names))
-    return EstimateResult(**fields, details=details, **figures)
+        figures = _sampled_figures(summary, question.is_probability)
+    details = _details(summary, question.is_probability, question.input_names)
+    if question.method and summary.method:
+        details["method"] = summary.method
+    if question.method == "auto" and summary.hits and summary.method:
+        details["why"] = _why(summary)
+    return EstimateResult(**fields, details=json_data(details), **figures)
+
+
+def _why(summary: Summary) -> str:
+    """The reason for the choice of method, to follow the method's name."""
+    check = summary.check
+    if check is None:
+        if summary.is_fitted:
+            return "not checked, since splitting could not come to the event within the budget"
+        return "plain draws, with no fitted density to check"
+    if check.passed:
+        return "the fitted density covers the points that splitting found"
+    if check.lost_share is None:
+        return "the levels of importance sampling did not come to the event"
+    if check.lost_share < 0.03:
+        return "the fitted density would weigh the points that splitting found too unevenly"
+    return f"the fitted density would miss about {check.lost_share:.0%} of what splitting found"
 
 
 def _exact_figures(value: float) -> Keys:
@@ -36,7 +71,7 @@ def _exact_figures(value: float) -> Keys:
     return NO_FIGURES | known | {"ci95": [value, value]}
 
 
-def _sampled_figures(summary: Summary, is_probability: bool, is_count: bool) -> Keys:
+def _sampled_figures(summary: Summary, is_probability: bool) -> Keys:
     if not summary.hits:
         return NO_FIGURES
     estimate, low, high = map(summary.unscaled, (summary.mean, *summary.interval))
@@ -50,7 +85,7 @@ def _sampled_figures(summary: Summary, is_probability: bool, is_count: bool) -> 
         "estimate": estimate if math.isfinite(estimate) and (estimate or is_zero) else None,
         "log10_estimate": log10,
         "relative_error": error if math.isfinite(error) else None,
-        "ci95": [max(low, 0.0) if is_count else low, high] if in_range else None,
+        "ci95": [low, high] if in_range else None,
         "ess": summary.effective_size,
         "k_hat": summary.k_hat,
     }

@@ -1,63 +1,114 @@
-"""Says when an estimate is not to be trusted, and what to do about it."""
+"""Says when an estimate is not to be trusted, and what mends that."""
 
-from cerun.engine.estimate.estimator import Summary
-from cerun.engine.estimate.importance_sampling import ImportanceSampling, ImportanceState
-from cerun.engine.estimate.quantities import Probability
+from cerun.engine.estimate.estimator import Doubt, Summary
+from cerun.runner.tasks.estimate_result import Question
+from cerun.traces.trace import UNFINISHED_REASONS
 
-HEAVY_TAIL = 0.7
-FEWEST_EFFECTIVE_DRAWS = 50
+# What lets the levels go on.
+_LEVEL_REMEDIES = {
+    Doubt.LEVELS_CAPPED: "raise stop.max_iterations",
+    Doubt.OUT_OF_CALLS: "raise stop.max_evaluations",
+    Doubt.OUT_OF_TIME: "raise stop.max_seconds",
+}
+_BUDGETS = ("max_evaluations", "max_seconds")
 
 
-def warnings_of(
-    loop: ImportanceSampling, state: ImportanceState, summary: Summary, method: str, is_count: bool
-) -> list[str]:
-    """For a run that has drawn some of its final sample."""
-    warnings: list[str] = []
-    if state.failures:
+def warnings_of(question: Question, summary: Summary, evaluations: int, reason: str) -> list[str]:
+    """One for each doubt of the estimator's, and for each wish of the config's that is not met."""
+    if summary.is_exact or (reason in UNFINISHED_REASONS and not summary.draws):
+        return []
+    warnings = []
+    if summary.failures:
         warnings.append(
-            f"The score was not a usable number for {state.failures:,} of "
-            f"{state.evaluations:,} draws. They count as 0, which biases the estimate."
+            f"The score was not a usable number for {summary.failures:,} of "
+            f"{evaluations:,} draws. They count as 0, which biases the estimate."
         )
+    if Doubt.MEAN_KEEPS_GROWING in summary.doubts:
+        return [
+            *warnings,
+            "The mean may be infinite: ever rarer scores keep adding to it. Estimate the "
+            "probability of an event instead, or cap the score.",
+        ]
     if not summary.hits:
-        return [*warnings, _nothing_found(loop, state, is_count)]
-    if not state.level.is_last and isinstance(loop.quantity, Probability) and loop.max_levels:
+        return [*warnings, _nothing_found(question, summary, evaluations, reason)]
+    if question.has_event and (remedy := _level_remedy(question, summary)):
         warnings.append(
             "The levels ended before they came to the event, so the final sample may miss "
-            "part of it. Raise N, stop.max_iterations or the budget."
+            f"part of it. {_sentence(remedy)}"
         )
-    if loop.relative_error is not None and summary.relative_error > loop.relative_error:
-        warnings.append(f"The run ended before the relative error fell to {loop.relative_error:g}.")
-    if signs := _signs_in_weights(summary):
-        advice = "Raise N1 for more draws" + ", and N for a better fit" * bool(state.iterations)
-        advice += ". Or leave method and sampler at their defaults" * (method != "auto")
-        warnings.append(f"The interval cannot be trusted: {' and '.join(signs)}. {advice}.")
-    return warnings
+    wanted = question.settings.stop.relative_error
+    if wanted is not None and summary.relative_error > wanted:
+        more = f" Raise stop.{reason}." if reason in _BUDGETS else ""
+        warnings.append(f"The run ended before the relative error fell to {wanted:g}.{more}")
+    if sign := _sign_in_weights(summary):
+        remedy = _remedy_for_weights(question, summary, reason)
+        warnings.append(f"The interval cannot be trusted: {sign}. {_sentence(remedy)}")
+    return [*warnings, *_of_the_check(question, summary)]
 
 
-def _signs_in_weights(summary: Summary) -> list[str]:
-    signs = []
-    if summary.effective_size < FEWEST_EFFECTIVE_DRAWS:
-        signs.append(f"it rests on about {summary.effective_size:.0f} effective draws")
-    tail = summary.k_hat
-    if tail is not None and tail > HEAVY_TAIL:
-        signs.append(f"the weights are heavy-tailed (k-hat {tail:.2f}, above {HEAVY_TAIL})")
-    return signs
+def _level_remedy(question: Question, summary: Summary) -> str | None:
+    if Doubt.LEVELS_STALLED in summary.doubts:
+        if question.method in ("auto", "splitting"):
+            return "give the score a slope towards the event, or raise N"
+        return "use method: auto, which can cross a plateau"
+    return next((text for doubt, text in _LEVEL_REMEDIES.items() if doubt in summary.doubts), None)
 
 
-def _nothing_found(loop: ImportanceSampling, state: ImportanceState, is_count: bool) -> str:
-    draws = f"{state.final.count:,} final draws"
-    if is_count:
+def _sign_in_weights(summary: Summary) -> str | None:
+    if Doubt.FEW_DRAWS in summary.doubts:
+        return f"it rests on about {summary.effective_size:.0f} effective draws"
+    if Doubt.HEAVY_TAIL in summary.doubts:
+        return "a few draws weigh so much that the variance may be infinite"
+    return None
+
+
+def _remedy_for_weights(question: Question, summary: Summary, reason: str) -> str:
+    if reason in UNFINISHED_REASONS:
+        return "resume the run"
+    if reason in _BUDGETS:
+        return f"raise stop.{reason}"
+    if question.is_count:
+        return "raise N for a better fit, and N1 for more draws"
+    if question.method not in ("auto", "splitting"):
+        return "leave method and sampler at their defaults"
+    if question.settings.stop.max_iterations == 0:
+        return "raise N1 for more draws, or stop.max_iterations to adapt them"
+    if summary.method == "importance" and Doubt.HEAVY_TAIL in summary.doubts:
+        return "use method: splitting, which has no such weights"
+    return "set stop.relative_error, or raise N1, for more draws"
+
+
+def _of_the_check(question: Question, summary: Summary) -> list[str]:
+    unchecked = "The answer was not checked for parts of the event that the sampler has lost"
+    stop = question.settings.stop
+    budget = "max_seconds" if stop.max_seconds and not stop.max_evaluations else "max_evaluations"
+    texts = {
+        Doubt.UNCHECKED: f"{unchecked}: there was no room for that. Raise stop.{budget}.",
+        Doubt.UNCHECKABLE: f"{unchecked}: splitting found no way there. Raise N.",
+        Doubt.METHODS_DISAGREE: "Importance sampling met more of the event than splitting did, "
+        "so the answer may be too low. Estimate each way to the event by itself, and add them up.",
+    }
+    return [texts[doubt] for doubt in summary.doubts if doubt in texts]
+
+
+def _nothing_found(question: Question, summary: Summary, evaluations: int, reason: str) -> str:
+    if question.is_count:
+        draws = f"{summary.draws:,} final draws"
         return f"No member was found in {draws}. That is no proof that there is none: raise N1."
-    if not isinstance(loop.quantity, Probability):
+    draws = f"{summary.draws:,} final draws" if summary.draws else f"{evaluations:,} draws"
+    remedy = _level_remedy(question, summary) or _remedy_for_weights(question, summary, reason)
+    if not question.has_event:
         return (
             f"The event was never reached: the score was 0 in all {draws}. "
-            "That is no proof that its mean is 0. Raise N1, or choose another method."
+            f"That is no proof that its mean is 0. {_sentence(remedy)}"
         )
-    furthest = loop.sampling.objective.validation.value(state.best or 0)
-    remedy = "raise N or stop.max_iterations" if loop.max_levels else "use another method"
-    if loop.budget.exhausted(state.evaluations, state.seconds):
-        remedy = "raise the budget under stop"
-    return (
-        f"The event was never reached in {draws}; the furthest score of the run was "
-        f"{furthest:.6g}. If the event is possible, {remedy}."
-    )
+    furthest = ""
+    if summary.furthest is not None:
+        furthest = (
+            f"; the furthest score of the run was {question.validation.value(summary.furthest):.6g}"
+        )
+    return f"The event was never reached in {draws}{furthest}. If the event is possible, {remedy}."
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."

@@ -93,11 +93,15 @@ def _standing_out(scaled: Array, draws: float, freedom: int) -> tuple[Array, Arr
         values, columns = np.linalg.eigh(scaled.T @ scaled)
         values, axes = values[::-1][:freedom], columns.T[::-1][:freedom]
     reach = math.sqrt(freedom / draws) + 1.5 / math.sqrt(draws)
+    # In many dimensions one heavy point makes an axis by itself, with its whole weighted length.
+    lone = 1 + tuning.LONE_POINT_MARGIN * float(np.square(scaled).sum(axis=1).max())
     rest, outside = 1.0, np.zeros(len(values), dtype=bool)
     for _ in range(2):
         rest = float(values[~outside].sum()) / max(freedom - int(outside.sum()), 1) or 1.0
         rest = rest if abs(rest - 1) > 3 * math.sqrt(2 / (freedom * draws)) else 1.0
-        outside = (values > rest * (1 + reach) ** 2) | (values < rest * max(1 - reach, 0.0) ** 2)
+        outside = (values > max(rest * (1 + reach) ** 2, lone)) | (
+            values < rest * max(1 - reach, 0.0) ** 2
+        )
     ratios = np.maximum(values[outside] / rest, 1e-300)
     order = np.argsort(np.log(ratios) - ratios)
     variances = np.where(ratios > 1, ratios - freedom / draws, ratios / max(1 - reach**2, 0.3))

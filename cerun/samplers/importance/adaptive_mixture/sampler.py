@@ -60,11 +60,7 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, Explores
         self.own_inputs = StandardNormals(space.size)
 
     def candidates(self, samples: Array) -> Array:
-        if not isinstance(self._space, Exponentials):
-            return samples
-        from scipy.special import log_ndtr
-
-        return np.asarray(-log_ndtr(-samples) * self._space.means)
+        return self._space.from_normals(samples)
 
     def initial(self) -> Parameters:
         return packed([Component.round(self._origin)]) | {

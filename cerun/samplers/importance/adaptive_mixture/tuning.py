@@ -54,6 +54,8 @@ LEAST_EFFECTIVE_POINTS = 40
 PLENTY_A_DIMENSION = 8
 # With fewer effective points, a variance is mostly noise, and is left at 1.
 FEWEST_FOR_A_VARIANCE = 8
+# An axis must have this many times the variance that the heaviest point alone would give it.
+LONE_POINT_MARGIN = 1.5
 
 # Finding regions. Time grows with the product of the first two.
 

@@ -1,0 +1,1 @@
+"""Multilevel splitting, or subset simulation, in standard normal space. Begin at `estimator`."""

@@ -1,0 +1,72 @@
+"""Markov chains that spread a few points over a level, and never leave it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.engine.estimate.quantities import Quantity
+from cerun.engine.estimate.splitting.cells import Cells
+from cerun.engine.estimate.splitting.population import Population
+
+# The share of proposals that the step is tuned to accept, and how strongly it follows each miss.
+ACCEPTANCE, TUNING_GAIN = 0.4, 0.8
+
+# From points and a scale to their losses.
+Score = Callable[[Array, float | Array], Array]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A level: the points z at which the importance function of `scale` z is at most `gamma`."""
+
+    gamma: float = math.inf
+    scale: float = 1.0
+    # The chains' step within it, from 0 to 1.
+    step: float = 0.6
+    # No chains run in the last stage: its points give the estimate.
+    is_last: bool = False
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Conditional sampling by the preconditioned Crank-Nicolson proposal.
+
+    sqrt(1 - s^2) z + s e, with e standard normal, leaves the standard normal as it is in any
+    dimension. So Metropolis and Hastings' rule accepts it just where it stays within the level.
+    """
+
+    quantity: Quantity
+    cells: Cells
+    # The states of a chain, its seed included.
+    length: int
+    # Under a noisy score even the shortest step is often refused, and must not be tuned to 0.
+    least_step: float
+
+    def run(
+        self, seeds: Population, stage: Stage, score: Score, rng: np.random.Generator, tune: bool
+    ) -> tuple[Population, float]:
+        """All states of a chain from each seed, and the step. A step scores one batch."""
+        now, step, left = seeds, stage.step, []
+        # A state is kept once, with the mass of all the steps that the chain stayed there.
+        stays = np.ones(len(seeds))
+        for _ in range(self.length - 1):
+            points = self.cells.redraw(now.points, stage.scale, rng)
+            proposed = math.sqrt(1 - step**2) * points + step * rng.standard_normal(points.shape)
+            losses = score(proposed, stage.scale)
+            moves = self.quantity.importance(losses) <= stage.gamma
+            left.append(self._weighed(now[moves], stays[moves]))
+            points, stays = (
+                np.where(moves[:, None], proposed, points),
+                np.where(moves, 1, stays + 1),
+            )
+            now = replace(now, points=points, losses=np.where(moves, losses, now.losses))
+            if tune:
+                step *= math.exp(TUNING_GAIN * (float(moves.mean()) - ACCEPTANCE))
+                step = min(max(step, self.least_step), 1)
+        return Population.join([*left, self._weighed(now, stays)]), step
+
+    def _weighed(self, states: Population, stays: Array) -> Population:
+        return replace(states, log_masses=states.log_masses + np.log(stays / self.length))

@@ -1,0 +1,52 @@
+"""The score as a function of standard normal points, for the many small batches of one level."""
+
+from collections.abc import Callable
+from typing import Generic
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.engine.estimate.estimator import Counted, count_evaluations
+from cerun.engine.evaluation.blocks import Sampling
+from cerun.engine.evaluation.evaluator import OutOfTime
+from cerun.engine.streams import Stream
+
+# A normal's tail beyond this is no longer a floating-point number.
+FURTHEST = 37.5
+
+
+class TimeIsOut(Exception):
+    """The level under way cannot be finished."""
+
+
+class LimitState(Generic[Counted]):
+    """Scores points, and counts that in `state`."""
+
+    def __init__(
+        self,
+        sampling: Sampling,
+        from_normals: Callable[[Array], Array],
+        state: Counted,
+        stream: Stream,
+        out_of_time: OutOfTime,
+    ) -> None:
+        self.state = state
+        # Failures at inputs that were scaled up, which say nothing of the real ones.
+        self.scaled_failures = 0
+        self._sampling, self._from_normals = sampling, from_normals
+        self._stream, self._out_of_time = stream, out_of_time
+        self._batches = 0
+
+    def __call__(self, points: Array, scale: float | Array) -> Array:
+        """The losses at `scale` times the points."""
+        if self._batches and self._out_of_time():
+            raise TimeIsOut
+        is_scaled = bool(np.any(scale != 1))
+        inputs = np.clip(scale * points, -FURTHEST, FURTHEST) if is_scaled else points.copy()
+        stream, self._batches = self._stream.child(self._batches), self._batches + 1
+        batch = self._sampling.score(self._from_normals(inputs), stream, self._out_of_time)
+        self.state = count_evaluations(self.state, batch, self._sampling.objective)
+        self.scaled_failures += batch.failures * is_scaled
+        if len(batch) < len(points):
+            raise TimeIsOut
+        return batch.losses

@@ -1,0 +1,107 @@
+"""The way across a plateau: from inputs that were scaled up to meet the event, down to the real.
+
+Where the score gives no direction, the levels are the sets {z: scale z is in the event}, for
+scales that fall to 1. Each is carried into the next by importance sampling.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cerun.engine.arrays import effective_size, relative_weights
+from cerun.engine.estimate.quantities import Quantity
+from cerun.engine.estimate.splitting.cells import Cells
+from cerun.engine.estimate.splitting.chains import Score, Stage
+from cerun.engine.estimate.splitting.population import Population
+
+# The share of points that keep their inputs, and not their z.
+KEEPING_SHARE = 0.2
+# The next scale is to leave about this share of effective points, and may leave from so many
+# to so many.
+AIM, ENOUGH, TOO_MANY = 0.2, 0.12, 0.35
+# It is found in at most so many trials, on this many points where they cost calls.
+TRIALS, TRIAL_POINTS = 4, 80
+# The first rise in 1 / scale^2 to try, which suits a reliability index of 5, and the least.
+FIRST_STRIDE, LEAST_STRIDE = 0.12, 0.005
+
+
+@dataclass(frozen=True)
+class Narrowing:
+    """Carries a population to a smaller scale, without bias, whatever the event's shape."""
+
+    quantity: Quantity
+    cells: Cells
+    continuous_inputs: int
+
+    def calls(self, size: int) -> int:
+        """What `carry` spends on a population of this many chain states."""
+        # Chains repeat over half of their states, so half as many points lose little.
+        return size // 2 if self.continuous_inputs else 0
+
+    def carry(
+        self,
+        before: Population,
+        stage: Stage,
+        scale: float,
+        size: int,
+        score: Score,
+        rng: np.random.Generator,
+    ) -> Population:
+        """The points of `stage`, weighed to stand for the same event at a smaller scale.
+
+        Discrete inputs keep their values, and are weighed by their chances. For continuous ones
+        there are two ways. Keeping z costs no weight in any dimension, but misses what only the
+        smaller scale reaches. Keeping the inputs misses nothing, but its weights degenerate in
+        many dimensions. Each point takes one way at random, and is weighed against the mixture
+        of both, as in multiple importance sampling.
+        """
+        if self.continuous_inputs:
+            before = before.resample(self.calls(size), rng)
+        logs = before.log_masses + self.cells.log_odds(before.points, stage.scale, scale)
+        points, losses = self.cells.redraw(before.points, stage.scale, rng, scale), before.losses
+        if self.continuous_inputs:
+            is_continuous = np.ones(points.shape[1], dtype=bool)
+            is_continuous[self.cells.columns] = False
+            keeps, ratio = rng.random(len(points)) < KEEPING_SHARE, stage.scale / scale
+            is_stretched = np.outer(keeps, is_continuous)
+            points = np.where(is_stretched, ratio * points, points)
+            # One call tells what is not known yet: of a point that kept its z, whether it is in
+            # the new level; of one that kept its inputs, whether the other way could have led here.
+            called = score(points, np.where(is_stretched, stage.scale, scale))
+            is_in = self.quantity.importance(called) <= stage.gamma
+            squares = np.square(points[:, is_continuous]).sum(axis=1)
+            stretched = squares * (1 - ratio**-2) / 2 - self.continuous_inputs * math.log(ratio)
+            by_z = np.where(is_in, math.log1p(-KEEPING_SHARE), -np.inf)
+            mixture = np.logaddexp(by_z, math.log(KEEPING_SHARE) + stretched)
+            logs = np.where(keeps | is_in, logs - mixture, -np.inf)
+            losses = np.where(keeps, losses, called)
+        return Population(points, losses, before.roots, logs)[logs > -np.inf]
+
+    def next_scale(
+        self,
+        population: Population,
+        stages: tuple[Stage, ...],
+        size: int,
+        score: Score,
+        rng: np.random.Generator,
+    ) -> float:
+        """By trials. The logarithm of a rare event's probability is about linear in 1 / scale^2."""
+        stage, earlier = stages[-1], stages[max(len(stages) - 2, 0)]
+        stride = stage.scale**-2 - earlier.scale**-2 or FIRST_STRIDE
+        if self.continuous_inputs:
+            size = min(size, 2 * TRIAL_POINTS)
+        tried = population.resample(self.calls(size) or size, rng)
+        for _ in range(TRIALS):
+            scale = _scale_after(stage, stride)
+            logs = self.carry(tried, stage, scale, size, score, rng).log_masses
+            left = effective_size(relative_weights(logs)) / len(tried) if len(logs) else 0
+            if left >= ENOUGH and (left <= TOO_MANY or scale == 1):
+                break
+            factor = math.log(AIM) / math.log(min(max(left, 0.005), 0.55))
+            stride = max(factor * (scale**-2 - stage.scale**-2), LEAST_STRIDE)
+        return _scale_after(stage, stride)
+
+
+def _scale_after(stage: Stage, stride: float) -> float:
+    return max(1.0, float((stage.scale**-2 + stride) ** -0.5))

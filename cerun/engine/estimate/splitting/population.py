@@ -1,0 +1,60 @@
+"""The weighted points that stand for the inputs' distribution within one level."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cerun.engine.arrays import Array, log_sum_exp, relative_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Standard normal points with their losses. A point whose score failed has an infinite one."""
+
+    points: Array
+    losses: Array
+    # The point of the first, independent sample that each descends from.
+    roots: Array
+    # The probability that each stands for. Their sum estimates that of the level.
+    log_masses: Array
+
+    def __len__(self) -> int:
+        return len(self.losses)
+
+    def __getitem__(self, rows: Array) -> Population:
+        return Population(*(part[rows] for part in vars(self).values()))
+
+    @staticmethod
+    def join(parts: Sequence[Population]) -> Population:
+        """One population of all their points."""
+        return Population(
+            *map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True))
+        )
+
+    @property
+    def log_mass(self) -> float:
+        """Of all points together."""
+        return float(log_sum_exp(self.log_masses, axis=0)) if len(self) else -math.inf
+
+    @property
+    def shares(self) -> Array:
+        """Each point's share of the mass."""
+        weights = relative_weights(self.log_masses)
+        return np.asarray(weights / weights.sum())
+
+    def resample(self, count: int, rng: np.random.Generator) -> Population:
+        """`count` points of equal mass, in which each keeps its mass on average.
+
+        Systematic resampling, in the order of the roots, changes no root's mass by more than
+        that of one point.
+        """
+        order = np.argsort(self.roots, kind="stable")
+        marks = (np.arange(count) + rng.random()) / count
+        rows = np.searchsorted(np.cumsum(self.shares[order])[:-1], marks, side="right")
+        return replace(
+            self[order[rows]], log_masses=np.full(count, self.log_mass - math.log(count))
+        )

@@ -1,0 +1,146 @@
+"""From a method's name and its settings to an estimator."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cerun.common import limits
+from cerun.config.alpha import schedules_for
+from cerun.config.settings import CountSettings
+from cerun.engine.budget import Budget
+from cerun.engine.contracts.abilities import HasOwnInputs
+from cerun.engine.contracts.spaces import FromNormals, RandomInputs
+from cerun.engine.estimate import levels
+from cerun.engine.estimate.checked import FEW_INPUTS, CheckedImportanceSampling
+from cerun.engine.estimate.estimator import Estimator
+from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, ImportanceSampling
+from cerun.engine.estimate.quantities import Probability, Quantity
+from cerun.engine.estimate.splitting.cells import Cells
+from cerun.engine.estimate.splitting.chains import Chains
+from cerun.engine.estimate.splitting.estimator import Splitting
+from cerun.engine.estimate.splitting.narrowing import Narrowing
+from cerun.engine.evaluation.blocks import Sampling
+from cerun.errors import OptionError
+from cerun.runner.tasks import construction
+
+# What a hard case may spend where the config does not say: this, or so many samples of N.
+HARD_CASE_CALLS, HARD_CASE_SAMPLES = 100_000, 20
+# On its own, a splitting pilot is to leave most of a budget, even over this many levels.
+PILOT_PARTS = 30
+LEAST_STEP, LEAST_STEP_UNDER_NOISE = 1e-6, 0.3
+
+
+@dataclass(frozen=True)
+class Estimators:
+    """Builds each estimator for one question."""
+
+    sampling: Sampling
+    quantity: Quantity
+    settings: CountSettings
+    seed: int
+    # For an expectation: the fits after which its sampler is taken as it is.
+    most_fits: int | None
+
+    def build(self, method: str) -> Estimator[Any]:
+        """Raises `OptionError` where the method does not suit the problem or the sampler."""
+        if not isinstance(self._space, RandomInputs):
+            raise OptionError("problem", "its space has no distribution to estimate under.")
+        construction.require_room(self.settings.N, self._space.size)
+        if method == "splitting":
+            return self._splitting()
+        is_checked = method == "auto" and self._max_levels and isinstance(self._inputs, FromNormals)
+        if not is_checked:
+            return self._importance_sampling(method)
+        # Many inputs can make many regions, and the pilot needs a few points in each.
+        size = self.settings.N if self._space.size > FEW_INPUTS else self.settings.N // 2
+        splitting = replace(self._splitting(), pilot_size=size)
+        return CheckedImportanceSampling(
+            self._importance_sampling(method), splitting, self._ceiling
+        )
+
+    def _importance_sampling(self, method: str) -> ImportanceSampling:
+        sampler, settings = self.sampling.sampler, self.settings
+        if method == "variance" and not sampler.smoothed():
+            raise OptionError("method", "it needs a sampler of fixed shape, such as tilted_normal.")
+        return ImportanceSampling(
+            self.sampling,
+            inputs=self._inputs,
+            quantity=self.quantity,
+            seed=self.seed,
+            sample_size=settings.N,
+            next_target=self._level_rule(method),
+            minimises_variance=method == "variance",
+            alpha=schedules_for(settings.alpha, sampler.smoothed()),
+            max_levels=0 if method == "crude" else self._max_levels,
+            final_size=settings.N1,
+            budget=self._budget,
+            level_budget=self._budget.share(LEVELS_SHARE),
+            relative_error=settings.stop.relative_error,
+        )
+
+    def _level_rule(self, method: str) -> levels.LevelRule:
+        elite_size = construction.elite_size(self.settings)
+        if not isinstance(self.quantity, Probability):
+            if method == "improved":
+                raise OptionError("method", "improved CE needs an event.")
+            return levels.ByMagnitude(self.most_fits)
+        if method == "improved":
+            return levels.Improved(self.quantity)
+        return levels.Multilevel(self.quantity, elite_size, refits=method in ("auto", "importance"))
+
+    def _splitting(self) -> Splitting:
+        settings, inputs, problem = self.settings, self._inputs, self.sampling.objective.problem
+        if not (isinstance(inputs, FromNormals) and isinstance(problem.space, FromNormals)):
+            raise OptionError("method", "splitting needs inputs that are a function of normals.")
+        cells = Cells(problem.space.cuts)
+        # The share rho of a level seeds the chains that fill the next.
+        length = min(max(round(settings.N / construction.elite_size(settings)), 2), 100)
+        least_step = LEAST_STEP_UNDER_NOISE if problem.noisy else LEAST_STEP
+        affordable = max((self._ceiling.evaluations or 0) // PILOT_PARTS, 10 * length)
+        return Splitting(
+            self.sampling,
+            from_normals=inputs.from_normals,
+            quantity=self.quantity,
+            chains=Chains(self.quantity, cells, length, least_step),
+            narrowing=Narrowing(self.quantity, cells, inputs.size - len(cells.columns)),
+            seed=self.seed,
+            pilot_size=min(settings.N, affordable),
+            max_levels=max(self._max_levels, 1),
+            pilot_budget=self._ceiling
+            if settings.stop.max_evaluations
+            else replace(self._ceiling, evaluations=self._usual_total * 3 // 4),
+            final_calls=settings.N1,
+            usual_total=self._usual_total,
+            budget=self._budget,
+            relative_error=settings.stop.relative_error,
+        )
+
+    @property
+    def _space(self) -> Any:
+        return self.sampling.objective.problem.space
+
+    @property
+    def _inputs(self) -> RandomInputs:
+        sampler = self.sampling.sampler
+        inputs: RandomInputs = (
+            sampler.own_inputs if isinstance(sampler, HasOwnInputs) else self._space
+        )
+        return inputs
+
+    @property
+    def _max_levels(self) -> int:
+        return construction.iteration_cap(self.settings.stop)
+
+    @property
+    def _budget(self) -> Budget:
+        budget = construction.budget_of(self.settings.stop)
+        is_endless = budget == Budget() and self.settings.stop.relative_error is not None
+        return Budget(evaluations=limits.FINAL_SAMPLE_SIZE) if is_endless else budget
+
+    @property
+    def _usual_total(self) -> int:
+        return max(HARD_CASE_CALLS, HARD_CASE_SAMPLES * self.settings.N)
+
+    @property
+    def _ceiling(self) -> Budget:
+        stop = self.settings.stop
+        return Budget(stop.max_evaluations or self._usual_total, stop.max_seconds)
