@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -71,6 +71,11 @@ class Accumulator:
             absolute_sum=self.absolute_sum * rescale + float(sizes.sum()),
             largest_logs=self._largest_with(logs),
         )
+
+    def with_variance_of(self, least: float) -> Accumulator:
+        """A copy in which a term's variance, over its mean size squared, is at least this."""
+        floor = least * self.absolute_sum**2 / max(self.count, 1)
+        return replace(self, squared_deviations=floor) if floor > self.squared_deviations else self
 
     def _largest_with(self, logs: Array) -> Array:
         if len(self.largest_logs) == TAIL_TERMS:

@@ -11,10 +11,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from cerun.engine.arrays import Array
 from cerun.engine.budget import Budget, Clock, Timer
 from cerun.engine.estimate import importance_sampling
 from cerun.engine.estimate.estimator import Check, Doubt, Estimator, Summary
@@ -33,9 +35,12 @@ LEAST_PILOT_SIZE = 200
 REACH = 20_000
 # The check fails where the witnesses show a relative variance a draw above this. That is well
 # below splitting's own, since so heavy a tail is mostly a sign of mass that they did not meet.
-MOST_VARIANCE = 100
+MOST_VARIANCE = 200
 # It also fails where splitting is the more precise, unless the variance is as low as this.
 FINE_VARIANCE = 15
+# The witnesses show a draw's second moment, which is its variance and 1. Its floor on the reported
+# error leaves this much more out for their noise.
+SLACK = 3
 # With at most this many inputs, the defensive component meets every region that matters, and an
 # answer that could not be checked is no cause for a warning.
 FEW_INPUTS = 10
@@ -172,8 +177,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         if not self.importance.came_to_event(fit):
             return Check(passed=False)
         witnesses = pilot.witnesses
-        points = self.splitting.from_normals(witnesses.points)
-        logs = self.importance.final_log_ratios(fit, points)
+        logs = self._log_ratios(fit, witnesses.points)
         logs += self.importance.quantity.terms(witnesses.losses).logs
         ratios = np.exp(np.minimum(logs - fit.rough.log_magnitude, math.log(REACH)))
         variance = float(witnesses.shares @ ratios)
@@ -181,6 +185,10 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             max(self.splitting.variance_a_call(state.splitting), FINE_VARIANCE), MOST_VARIANCE
         )
         return Check(variance <= allowed, variance / REACH)
+
+    def _log_ratios(self, fit: ImportanceState, normals: Array) -> Array:
+        """Large where the density is thin, which is where the pilot is to look hardest."""
+        return self.importance.final_log_ratios(fit, self.splitting.from_normals(normals))
 
     def _found_more(self, state: CheckedState, by_splitting: Summary) -> bool:
         """Whether the fitted density, which can only lose mass, met clearly more than splitting."""
@@ -204,6 +212,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         )
         if state.check:
             level_budget = Budget(0)  # the density that was checked is the one to draw from
+            own = replace(own, known_variance=(state.check.lost_share or 0) * REACH - SLACK)
         return replace(own, budget=own.budget.after(state.splitting), level_budget=level_budget)
 
     def _splitting(self, state: CheckedState) -> Splitting:
@@ -222,6 +231,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             own,
             pilot_size=min(own.pilot_size, int(calls / levels)),
             pilot_budget=pilot_budget,
+            interest=None if state.check else partial(self._log_ratios, fit),
             usual_total=max(own.usual_total - fit.evaluations, own.usual_total // 2),
             budget=own.budget.after(fit),
         )

@@ -88,6 +88,9 @@ class ImportanceSampling(Estimator[ImportanceState]):
     # The part of it that the levels may spend.
     level_budget: Budget
     relative_error: float | None = None
+    # The relative variance that a draw is known to have. A sample that has not yet met the
+    # heaviest weights shows less.
+    known_variance: float = 0
 
     def start(self) -> ImportanceState:
         return ImportanceState(self.sampling.sampler.initial())
@@ -104,7 +107,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
         return advance(state, clock)
 
     def stop_reason(self, state: ImportanceState) -> str | None:
-        final = state.final
+        final = self._final(state)
         if self.is_adapting(state):
             return None
         if final.count >= self._planned_size(state):
@@ -118,7 +121,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
         return self.budget.exhausted(state.evaluations, state.seconds if final.count else -1)
 
     def summary(self, state: ImportanceState) -> Summary:
-        summary = state.final.summary()
+        summary = self._final(state).summary()
         doubts: list[Doubt] = []
         if summary.effective_size < PLENTY_OF_DRAWS and not self.came_to_event(state):
             doubts += filter(None, [self._levels_stop(state)] * bool(self.max_levels))
@@ -231,6 +234,9 @@ class ImportanceSampling(Estimator[ImportanceState]):
         logs: Array = self.inputs.log_density(samples) - drawn
         return logs
 
+    def _final(self, state: ImportanceState) -> Accumulator:
+        return state.final.with_variance_of(self.known_variance)
+
     def _final_params(self, state: ImportanceState) -> Parameters:
         sampler = self.sampling.sampler
         return sampler.finalised(state.params) if isinstance(sampler, Explores) else state.params
@@ -244,8 +250,8 @@ class ImportanceSampling(Estimator[ImportanceState]):
 
     def _done(self, state: ImportanceState) -> float:
         done = state.final.count / self._planned_size(state)
-        if self.relative_error and state.final.relative_error:
-            done = min(done, (self.relative_error / state.final.relative_error) ** 2)
+        if self.relative_error and (error := self._final(state).relative_error):
+            done = min(done, (self.relative_error / error) ** 2)
         return min(done, 1)
 
     def _planned_size(self, state: ImportanceState) -> int:

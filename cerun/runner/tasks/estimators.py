@@ -10,7 +10,7 @@ from cerun.engine.budget import Budget
 from cerun.engine.contracts.abilities import HasOwnInputs
 from cerun.engine.contracts.spaces import FromNormals, RandomInputs
 from cerun.engine.estimate import levels
-from cerun.engine.estimate.checked import FEW_INPUTS, CheckedImportanceSampling
+from cerun.engine.estimate.checked import CheckedImportanceSampling
 from cerun.engine.estimate.estimator import Estimator
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, ImportanceSampling
 from cerun.engine.estimate.quantities import Probability, Quantity
@@ -50,9 +50,7 @@ class Estimators:
         is_checked = method == "auto" and self._max_levels and isinstance(self._inputs, FromNormals)
         if not is_checked:
             return self._importance_sampling(method)
-        # Many inputs can make many regions, and the pilot needs a few points in each.
-        size = self.settings.N if self._space.size > FEW_INPUTS else self.settings.N // 2
-        splitting = replace(self._splitting(), pilot_size=size)
+        splitting = replace(self._splitting(), pilot_size=self.settings.N // 2)
         return CheckedImportanceSampling(
             self._importance_sampling(method), splitting, self._ceiling
         )

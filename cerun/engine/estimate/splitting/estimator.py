@@ -80,6 +80,8 @@ class Splitting(Estimator[SplittingState]):
     usual_total: int
     budget: Budget
     relative_error: float | None = None
+    # Of standard normal points: the pilot runs more of its chains where this is greatest.
+    interest: Callable[[Array], Array] | None = None
 
     def start(self) -> SplittingState:
         return SplittingState()
@@ -142,7 +144,11 @@ class Splitting(Estimator[SplittingState]):
         else:
             leaves = (self.quantity.importance(population.losses) > to.gamma) | to.is_last
         staying = population[~leaves]
-        seeds = staying.resample(passage.size // self.chains.length, rng) if len(staying) else None
+        seeds, count = None, passage.size // self.chains.length
+        if len(staying) and self.interest and to.scale == 1:
+            seeds = staying.favouring(self.interest(staying.points), count, rng)
+        elif len(staying):
+            seeds = staying.resample(count, rng)
         # 3. A point that leaves adds H times its mass to the estimate, if its inputs are real.
         leaving = population[leaves & (to.scale == 1)]
         passage = replace(passage, stage=passage.stage + 1, seeds=seeds)
