@@ -77,6 +77,14 @@ class KnowsMean(Protocol):
 
 
 @runtime_checkable
+class HasTailLimit(Protocol):
+    """A problem whose random inputs may not be right in their furthest tails."""
+
+    def tail_limit(self) -> tuple[float, str]:
+        """The chance that some input is beyond where it is right, and the worst one's name."""
+
+
+@runtime_checkable
 class HasOwnCoordinates(Protocol):
     """A sampler whose rows are not the problem's candidates, but stand for them."""
 

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from cerun.common.wording import listing, nearest, suggestion
+from cerun.common.wording import listing, suggestion
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.options import Options
+from cerun.problems.model.scipy_families import scipy_transform
 from cerun.problems.model.variables import Size, common_size
 
 Transform = Callable[[Array], Array]
@@ -137,7 +137,7 @@ class RandomVariable(Options):
         """From standard normals z to values: x = F^-1(Phi(z))."""
         given = {name: _numbers(name, value) for name, value in (self.model_extra or {}).items()}
         if self.distribution.startswith("scipy."):
-            return _from_scipy(self.distribution.rpartition(".")[2], given)
+            return scipy_transform(self.distribution.rpartition(".")[2], given)
         if self.distribution not in _FAMILIES:
             advice = suggestion(self.distribution, _FAMILIES)
             raise ValueError(f"no distribution '{self.distribution}'. {advice} Or use scipy.NAME.")
@@ -173,41 +173,3 @@ def _require_valid(given: dict[str, Array], positive: list[str]) -> None:
         and math.isclose(chances.sum(), 1, abs_tol=1e-6)
     ):
         raise ValueError("give a list of probabilities that sum to 1, one for each value.")
-
-
-def _from_scipy(name: str, given: dict[str, Array]) -> Transform:
-    from scipy import stats
-
-    families = {
-        k: v
-        for k, v in vars(stats).items()
-        if isinstance(v, stats.rv_continuous | stats.rv_discrete)
-    }
-    if name not in families:
-        match = nearest(name, families)
-        raise ValueError(
-            f"SciPy has no distribution '{name}'." + f" Did you mean '{match}'?" * bool(match)
-        )
-    try:
-        frozen = families[name](**given)
-        is_valid = np.isfinite(frozen.ppf(0.5)).all()
-    except TypeError:
-        is_valid = False
-    if not is_valid:
-        scale = ["scale"] * isinstance(families[name], stats.rv_continuous)
-        takes = listing([*filter(None, [families[name].shapes]), "loc", *scale])
-        raise ValueError(f"these are no valid parameters of scipy.{name}, which takes {takes}.")
-    if isinstance(families[name], stats.rv_discrete):
-        return _by_quantiles(frozen.ppf, partial(_discrete_upper_quantile, frozen))
-    return _by_quantiles(frozen.ppf, frozen.isf)
-
-
-def _discrete_upper_quantile(frozen: Any, tails: Array) -> Array:
-    """By bisection on the survival function: SciPy's own uses the CDF, and ends at 1e-16."""
-    below, reach = np.broadcast_to(frozen.ppf(0.5) - 1, tails.shape), np.ones(tails.shape)
-    while (short := (frozen.sf(below + reach) > tails) & (reach < 2**52)).any():
-        below, reach = below + reach * short, reach * (1 + short)
-    while (wide := reach > 1).any():
-        reach = reach / (1 + wide)
-        below = below + reach * (wide & (frozen.sf(below + reach) > tails))
-    return np.asarray(below + 1)

@@ -1,7 +1,7 @@
 """Where each variable lies in a candidate's row, and how its values are read from there."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ class Slot:
     is_whole: bool = False
     # The values of a choice, which is read as its position among them.
     choices: Sequence[Any] | None = None
+    # For a random input: the tail chance below which an entry's values are not right.
+    least_chance: Callable[[], float] = field(default=lambda: 0.0)
 
     @property
     def labels(self) -> Sequence[Any] | None:

@@ -9,7 +9,13 @@ import numpy as np
 
 from cerun.common.wording import counted, shortened
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.abilities import Constrains, NamesVariables, ReadsFiles, ScoresEach
+from cerun.engine.contracts.abilities import (
+    Constrains,
+    HasTailLimit,
+    NamesVariables,
+    ReadsFiles,
+    ScoresEach,
+)
 from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError, RunError
@@ -27,7 +33,7 @@ from cerun.problems.model.options import ModelOptions
 from cerun.problems.model.random_layout import random_layout
 
 
-class Model(Problem, ScoresEach, Constrains, NamesVariables, ReadsFiles):
+class Model(Problem, ScoresEach, Constrains, NamesVariables, ReadsFiles, HasTailLimit):
     """Your own formula, Python function or program, over variables of any kind."""
 
     Options = ModelOptions  # type: ignore[assignment]
@@ -103,6 +109,10 @@ class Model(Problem, ScoresEach, Constrains, NamesVariables, ReadsFiles):
         function = self._options.function
         parts = split_reference(function) if isinstance(function, str) else None
         return {"function": parts[0]} if parts else {}
+
+    def tail_limit(self) -> tuple[float, str]:
+        slots = self._layout.slots.items()
+        return max((slot.least_chance() * (slot.size or 1), name) for name, slot in slots)
 
     def describe(self) -> str:
         size = sum(slot.size or 1 for slot in self._layout.slots.values())

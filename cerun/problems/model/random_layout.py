@@ -1,6 +1,7 @@
 """A model's random inputs, laid out in standard normal space and joined by a Gaussian copula."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError
 from cerun.problems.model.distributions import RandomVariable, Steps
 from cerun.problems.model.layout import FEW_VALUES, Layout, Slot
+from cerun.problems.model.scipy_families import Quantiles
 
 
 def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> Layout:
@@ -33,7 +35,7 @@ def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> 
 
     cuts: dict[int, Array] = {}
 
-    def slot(variable: RandomVariable, span: slice) -> Slot:
+    def slot_of(variable: RandomVariable, span: slice) -> Slot:
         transform = variable.transform()
         if isinstance(transform, Steps) and len(transform.values) <= FEW_VALUES:
             own = np.broadcast_to(
@@ -48,9 +50,14 @@ def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> 
             with np.errstate(divide="ignore", over="ignore"):
                 return transform(samples[:, span] if root is None else samples @ root[:, span])
 
-        return Slot(read, variable.length, is_whole=variable.distribution == "bernoulli")
+        slot = Slot(read, variable.length, is_whole=variable.distribution == "bernoulli")
+        return (
+            replace(slot, least_chance=transform.least_chance)
+            if isinstance(transform, Quantiles)
+            else slot
+        )
 
-    slots = {name: slot(variable, columns[name]) for name, variable in variables.items()}
+    slots = {name: slot_of(variable, columns[name]) for name, variable in variables.items()}
     return Layout(StandardNormals(len(names), names, cuts=cuts), slots)
 
 

@@ -57,8 +57,8 @@ class EstimateTask(Task):
         self._question = Question(
             method=None if self.is_count else method,
             settings=settings,
+            problem=problem,
             validation=validation,
-            input_names=getattr(problem.space, "names", ()),
             has_event=event is not None,
             is_probability=event is not None or has_own_event,
             is_count=self.is_count,

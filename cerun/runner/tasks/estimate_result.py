@@ -9,6 +9,7 @@ import numpy as np
 from cerun.common.wording import to_digits
 from cerun.config.settings import CountSettings
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.problem import Problem
 from cerun.engine.estimate.diagnostics import input_shares
 from cerun.engine.estimate.estimator import Summary
 from cerun.engine.evaluation.validation import ScoreValidation
@@ -28,8 +29,8 @@ class Question:
     # As the config names it. A count has none.
     method: str | None
     settings: CountSettings
+    problem: Problem
     validation: ScoreValidation
-    input_names: Sequence[str]
     has_event: bool
     is_probability: bool
     is_count: bool
@@ -41,7 +42,9 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
         figures = _exact_figures(summary.mean)
     else:
         figures = _sampled_figures(summary, question.is_probability)
-    details = _details(summary, question.is_probability, question.input_names)
+    details = _details(
+        summary, question.is_probability, getattr(question.problem.space, "names", ())
+    )
     if question.method and summary.method:
         details["method"] = summary.method
     if question.method == "auto" and summary.hits and summary.method:
@@ -85,7 +88,7 @@ def _sampled_figures(summary: Summary, is_probability: bool) -> Keys:
         "estimate": estimate if math.isfinite(estimate) and (estimate or is_zero) else None,
         "log10_estimate": log10,
         "relative_error": error if math.isfinite(error) else None,
-        "ci95": [low, high] if in_range else None,
+        "ci95": [low, high] if in_range and (estimate or is_zero) else None,
         "ess": summary.effective_size,
         "k_hat": summary.k_hat,
     }

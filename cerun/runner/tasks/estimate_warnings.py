@@ -1,5 +1,6 @@
 """Says when an estimate is not to be trusted, and what mends that."""
 
+from cerun.engine.contracts.abilities import HasTailLimit
 from cerun.engine.estimate.estimator import Doubt, Summary
 from cerun.runner.tasks.estimate_result import Question
 from cerun.traces.trace import UNFINISHED_REASONS
@@ -10,6 +11,8 @@ _LEVEL_REMEDIES = {
     Doubt.OUT_OF_CALLS: "raise stop.max_evaluations",
     Doubt.OUT_OF_TIME: "raise stop.max_seconds",
 }
+# An input's tail must be right to this many times below the estimate. For a common one, it is.
+TAIL_MARGIN, COMMON = 100, 1e-3
 _BUDGETS = ("max_evaluations", "max_seconds")
 
 
@@ -29,6 +32,8 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
             "The mean may be infinite: ever rarer scores keep adding to it. Estimate the "
             "probability of an event instead, or cap the score.",
         ]
+    if beyond_reach := _beyond_the_inputs(question, summary):
+        return [*warnings, beyond_reach]
     if not summary.hits:
         return [*warnings, _nothing_found(question, summary, evaluations, reason)]
     if question.has_event and (remedy := _level_remedy(question, summary)):
@@ -44,6 +49,21 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
         remedy = _remedy_for_weights(question, summary, reason)
         warnings.append(f"The interval cannot be trusted: {sign}. {_sentence(remedy)}")
     return [*warnings, *_of_the_check(question, summary)]
+
+
+def _beyond_the_inputs(question: Question, summary: Summary) -> str | None:
+    chance = summary.unscaled(summary.mean)
+    if not (question.has_event and isinstance(question.problem, HasTailLimit)) or chance > COMMON:
+        return None
+    limit, name = question.problem.tail_limit()
+    # An event that was never reached is seldom beyond a limit that is itself very far out.
+    if limit <= max(chance / TAIL_MARGIN, 0 if summary.hits else 1e-30):
+        return None
+    return (
+        f"The tail of the input {name} cannot be computed beyond a chance of {limit:.0e}, and "
+        "this event may lie there. Write it as a formula of other inputs, or choose another "
+        "distribution."
+    )
 
 
 def _level_remedy(question: Question, summary: Summary) -> str | None:

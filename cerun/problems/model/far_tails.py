@@ -1,0 +1,159 @@
+"""The far tails of a SciPy distribution, from its density alone.
+
+Many of SciPy's quantile functions go through 1 - q, and turn flat, infinite or wrong from q = 1e-12
+on. Densities keep their digits, so the tail is integrated from those.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+
+# The tail begins at this chance, where SciPy's quantiles are still sound.
+FAR = 3e-6
+# The logarithm of a chance that is 0 in floating point.
+LOG_NOTHING = -745.0
+# The integral must match SciPy's own tail, where that begins, within this share.
+AGREEMENT = 1e-3
+# Neighbouring nodes differ by at most this in the logarithm of the integrand.
+LOG_STEP, REFINEMENTS, MOST_NODES = 0.5, 40, 10_000
+# Nearer to a bound than this share of it, a number has too few digits to tell its distance.
+RESOLUTION = 1e-11
+# A value that moves by less than this share, as its chance falls by the factor e, is at a bound.
+STANDSTILL = 1e-5
+# A discrete tail is summed over this many single terms, and then over runs that grow by this.
+SINGLE_TERMS, GROWTH, RUNS = 1024, 1.005, 5000
+
+
+@dataclass(frozen=True)
+class Tail:
+    """One side of a distribution, from the chance `FAR` outwards."""
+
+    # From the logarithms of tail chances to values.
+    quantile: Callable[[Array], Array]
+    # Values at smaller chances than this are not right.
+    least_chance: float = 0.0
+
+
+def far_tail(frozen: Any, side: int, is_discrete: bool) -> Tail:
+    """The upper tail for `side` 1, and the lower for -1, of a distribution of one number."""
+    with np.errstate(all="ignore"):
+        start = float(frozen.isf(FAR) if side > 0 else frozen.ppf(FAR))
+        tail = (_summed if is_discrete else _integrated)(frozen, side, start)
+        return tail or _as_far_as_sound(frozen, side)
+
+
+def _integrated(frozen: Any, side: int, start: float) -> Tail | None:
+    """In a variable u along which a power law falls in a straight line."""
+    from scipy.interpolate import CubicHermiteSpline
+
+    bound = float(frozen.support()[side > 0])
+    gap, unit = abs(bound - start), abs(start - float(frozen.median()))
+    if gap <= max(RESOLUTION * abs(bound), 1e-300) < math.inf:
+        return None
+    is_bounded = math.isfinite(bound)
+    last = math.log(
+        gap / max(RESOLUTION * abs(bound), 1e-300) if is_bounded else 1e300 / max(unit, 1)
+    )
+
+    def value(u: Array) -> Array:
+        if is_bounded:
+            return np.asarray(bound - side * gap * np.exp(-u))
+        return np.asarray(start + side * unit * np.expm1(np.minimum(u, last)))
+
+    def log_integrand(u: Array) -> Array:
+        log_slope = math.log(gap) - u if is_bounded else math.log(unit) + u
+        return np.asarray(frozen.logpdf(value(u)) + log_slope)
+
+    nodes, logs = _nodes(log_integrand, last)
+    if len(nodes) < 3 or logs[-1] >= logs[-2]:
+        return None
+    # Gauss and Legendre's rule between the nodes; beyond the last, the line goes on.
+    marks, weights = np.polynomial.legendre.leggauss(3)
+    halves, fall = np.diff(nodes)[:, None] / 2, (logs[-2] - logs[-1]) / (nodes[-1] - nodes[-2])
+    parts = log_integrand(nodes[:-1, None] + halves * (1 + marks)) + np.log(halves * weights)
+    parts = np.append(np.logaddexp.reduce(parts, axis=1), logs[-1] - math.log(fall))
+    depths = -np.logaddexp.accumulate(parts[::-1])[::-1]
+    if not (abs(depths[0] + math.log(FAR)) < AGREEMENT and (np.diff(depths) > 0).all()):
+        return None
+    spline = CubicHermiteSpline(depths, nodes, np.exp(-depths - logs))
+
+    def quantile(log_chances: Array) -> Array:
+        within = np.clip(-log_chances, depths[0], depths[-1])
+        return value(spline(within) + np.maximum(-log_chances - depths[-1], 0) / fall)
+
+    # A density may end at a bound that its family does not state. The values then stand still.
+    end, further = quantile(np.array([-depths[-1], -depths[-1] - 1]))
+    is_whole = nodes[-1] == last or abs(further - end) < STANDSTILL * abs(end)
+    return Tail(quantile, 0.0 if is_whole else math.exp(-depths[-1]))
+
+
+def _nodes(log_integrand: Callable[[Array], Array], last: float) -> tuple[Array, Array]:
+    """From 0 to `last`, or to where the integrand is nothing, or no number."""
+    nodes = np.append(0, np.geomspace(min(1e-3, last / 2), last, 60))
+    logs = log_integrand(nodes)
+    for _ in range(REFINEMENTS):
+        # One node past the end is kept, so that refining finds where that lies.
+        end = int(np.argmin(np.append(np.isfinite(logs) & (logs > LOG_NOTHING), False)))
+        nodes, logs = nodes[: end + 1], logs[: end + 1]
+        coarse = np.flatnonzero(
+            ~(np.abs(np.diff(logs)) <= LOG_STEP) & (np.diff(nodes) > 1e-6 * nodes[1:])
+        )
+        if not len(coarse) or len(nodes) > MOST_NODES:
+            break
+        middles = (nodes[coarse] + nodes[coarse + 1]) / 2
+        nodes = np.insert(nodes, coarse + 1, middles)
+        logs = np.insert(logs, coarse + 1, log_integrand(middles))
+    # A density that has lost its digits no longer falls, though it may begin by rising.
+    falls = np.isfinite(logs[1:]) & ((np.diff(logs) < 0) | (logs[1:] > logs[0] - 10))
+    end = int(np.argmin(np.append(falls, False))) + 1
+    return nodes[:end], logs[:end]
+
+
+def _summed(frozen: Any, side: int, start: float) -> Tail | None:
+    """Term by term near the start and near a bound, and in geometric series between."""
+    length = abs(float(frozen.support()[side > 0]) - start)
+    steps = np.unique(
+        np.rint(np.append(np.arange(SINGLE_TERMS), SINGLE_TERMS * GROWTH ** np.arange(RUNS)))
+    )
+    steps = steps[steps <= length]
+    steps = np.union1d(steps, length - steps) if length <= steps[-1] * GROWTH + 1 else steps
+    for count in 64, 1024, len(steps):  # some chances are slow to compute, and most tails are short
+        logs = frozen.logpmf(start + side * steps[:count])
+        if not logs[-1] > LOG_NOTHING:
+            break
+    end = int(np.argmin(np.append(logs > LOG_NOTHING, False)))
+    steps, logs, is_whole = steps[:end], logs[:end], end < len(logs) or steps[-1] == length
+    if len(steps) < 2:
+        return Tail(lambda log_chances: np.full(log_chances.shape, start)) if end else None
+    widths = np.diff(steps)
+    rates = np.where(np.diff(logs) == 0, -1e-300, np.diff(logs) / widths)
+    parts = logs[:-1] + rates + np.log(np.expm1(rates * widths) / np.expm1(rates))
+    # Entry i: minus the logarithm of the chance of a value more than steps[i] beyond the start.
+    depths = np.append(-np.logaddexp.accumulate(parts[::-1])[::-1], -LOG_NOTHING * 2)
+    least = 0.0 if is_whole else math.exp(logs[-1]) * steps[-1] / AGREEMENT
+    return Tail(
+        lambda log_chances: start + side * np.ceil(np.interp(-log_chances, depths, steps)), least
+    )
+
+
+def _as_far_as_sound(frozen: Any, side: int) -> Tail:
+    """SciPy's own quantiles, out to where they no longer give their chances back."""
+    inverse, beyond = (frozen.isf, frozen.sf) if side > 0 else (frozen.ppf, frozen.cdf)
+    bound, least, is_whole = float(frozen.support()[side > 0]), FAR, False
+    while least > 1e-290 and not is_whole:
+        chance = least / (10 if least > 1e-20 else 1e10)
+        value = float(inverse(chance))
+        is_whole = abs(value - bound) <= max(RESOLUTION * abs(bound), 1e-300) < math.inf
+        if not (is_whole or abs(beyond(value) / chance - 1) < AGREEMENT):
+            break
+        least = chance
+
+    def quantile(log_chances: Array) -> Array:
+        return np.asarray(inverse(np.maximum(np.exp(log_chances), least)))
+
+    return Tail(quantile, 0.0 if is_whole else least)
