@@ -16,6 +16,8 @@ from cerun.result import Z_95
 TAIL_TERMS = 4097
 # Above this relative error, a mean's skew matters to its interval.
 ROUGH_ERROR = 0.1
+# Skewed terms tell their variance about as well as normal ones this many times fewer.
+DRAWS_A_DEGREE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,7 @@ class Accumulator:
         if few_draws:
             from scipy.special import stdtrit
 
-            reach = float(stdtrit(max(self.effective_size / 2, 2), 0.975))
+            reach = float(stdtrit(max(self.effective_size / DRAWS_A_DEGREE, 3), 0.975))
         error, has_one_sign = (
             self.relative_error,
             abs(self.mean) * self.count > self.absolute_sum * (1 - 1e-9),

@@ -28,9 +28,8 @@ class Doubt(Enum):
     FEW_DRAWS = auto()
     HEAVY_TAIL = auto()
     MEAN_KEEPS_GROWING = auto()
-    # No check for lost regions was made: for want of budget, or of a way to the event.
+    # No check for lost regions could be made.
     UNCHECKED = auto()
-    UNCHECKABLE = auto()
     METHODS_DISAGREE = auto()
 
 
@@ -41,13 +40,16 @@ def doubt_of(budget: Budget, evaluations: int, seconds: float) -> Doubt | None:
     return Doubt.OUT_OF_TIME if budget.out_of_time(seconds) else None
 
 
-@dataclass(frozen=True)
-class Check:
-    """What evidence from elsewhere says of a fitted density."""
+class Choice(Enum):
+    """How a checked estimate came by its method."""
 
-    passed: bool
-    # The share of the event that is out of its reach. None where it never came to the event.
-    lost_share: float | None = None
+    # Importance sampling: from the inputs' own density, from a checked fit, or an unchecked one.
+    NOT_FITTED = auto()
+    PASSED = auto()
+    UNCHECKED = auto()
+    # Splitting: the fit failed the check, or its levels never came to the event.
+    FAILED = auto()
+    NO_FIT = auto()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,8 +75,11 @@ class Summary:
     input_moments: Array | None = None
     # The estimator that the answer came from, and what led to that choice, if there was one.
     method: str | None = None
-    is_fitted: bool = False
-    check: Check | None = None
+    choice: Choice | None = None
+    # The share of the event that is out of the fitted density's reach, or else what stopped the
+    # pilot that was to find that out.
+    lost_share: float | None = None
+    pilot_stop: Doubt | None = None
     doubts: tuple[Doubt, ...] = ()
     # Unusable scores, each taken as an H of 0, and the most extreme loss of the run.
     failures: int = 0

@@ -11,7 +11,7 @@ from cerun.config.settings import CountSettings
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.estimate.diagnostics import input_shares
-from cerun.engine.estimate.estimator import Summary
+from cerun.engine.estimate.estimator import Choice, Summary
 from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.result import EstimateResult, json_data
 from cerun.runner.tasks.task import Keys
@@ -19,6 +19,15 @@ from cerun.runner.tasks.task import Keys
 # With no miss in n draws, the chance of one is below this over n, at 95%.
 RULE_OF_THREE = 3
 MOST_DRIVERS, LEAST_DRIVER_SHARE = 10, 0.005
+# Why `auto` took the method that it did.
+REASONS = {
+    Choice.NOT_FITTED: "plain draws, with no fitted density to check",
+    Choice.PASSED: "the fitted density covers the event, as splitting found it",
+    Choice.UNCHECKED: "not checked, since splitting did not get to the event within the limits",
+    Choice.FAILED: "the fitted density would weigh the event too unevenly",
+    Choice.NO_FIT: "the levels of importance sampling did not come to the event",
+}
+NOTABLE_LOSS = 0.03
 NO_FIGURES = dict.fromkeys(("estimate", "log10_estimate", "relative_error", "ci95", "ess", "k_hat"))
 
 
@@ -53,19 +62,10 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
 
 
 def _why(summary: Summary) -> str:
-    """The reason for the choice of method, to follow the method's name."""
-    check = summary.check
-    if check is None:
-        if summary.is_fitted:
-            return "not checked, since splitting could not come to the event within the budget"
-        return "plain draws, with no fitted density to check"
-    if check.passed:
-        return "the fitted density covers the points that splitting found"
-    if check.lost_share is None:
-        return "the levels of importance sampling did not come to the event"
-    if check.lost_share < 0.03:
-        return "the fitted density would weigh the points that splitting found too unevenly"
-    return f"the fitted density would miss about {check.lost_share:.0%} of what splitting found"
+    lost = summary.lost_share or 0
+    if summary.choice is Choice.FAILED and lost >= NOTABLE_LOSS:
+        return f"the fitted density would miss about {lost:.0%} of the event"
+    return REASONS[summary.choice or Choice.NOT_FITTED]
 
 
 def _exact_figures(value: float) -> Keys:

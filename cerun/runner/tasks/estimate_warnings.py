@@ -5,11 +5,12 @@ from cerun.engine.estimate.estimator import Doubt, Summary
 from cerun.runner.tasks.estimate_result import Question
 from cerun.traces.trace import UNFINISHED_REASONS
 
-# What lets the levels go on.
-_LEVEL_REMEDIES = {
-    Doubt.LEVELS_CAPPED: "raise stop.max_iterations",
-    Doubt.OUT_OF_CALLS: "raise stop.max_evaluations",
-    Doubt.OUT_OF_TIME: "raise stop.max_seconds",
+# What can end the levels early, with the key that lets them go on.
+_ENDS_OF_LEVELS = {
+    Doubt.LEVELS_STALLED: None,
+    Doubt.LEVELS_CAPPED: "max_iterations",
+    Doubt.OUT_OF_CALLS: "max_evaluations",
+    Doubt.OUT_OF_TIME: "max_seconds",
 }
 # An input's tail must be right to this many times below the estimate. For a common one, it is.
 TAIL_MARGIN, COMMON = 100, 1e-3
@@ -67,11 +68,18 @@ def _beyond_the_inputs(question: Question, summary: Summary) -> str | None:
 
 
 def _level_remedy(question: Question, summary: Summary) -> str | None:
-    if Doubt.LEVELS_STALLED in summary.doubts:
+    causes = (doubt for doubt in summary.doubts if doubt in _ENDS_OF_LEVELS)
+    return next((_remedy_for_levels(question, cause) for cause in causes), None)
+
+
+def _remedy_for_levels(question: Question, cause: Doubt) -> str:
+    if cause is Doubt.LEVELS_STALLED:
         if question.method in ("auto", "splitting"):
             return "give the score a slope towards the event, or raise N"
         return "use method: auto, which can cross a plateau"
-    return next((text for doubt, text in _LEVEL_REMEDIES.items() if doubt in summary.doubts), None)
+    if cause is Doubt.OUT_OF_CALLS and not question.settings.stop.max_evaluations:
+        return "set stop.max_evaluations to several times what this run took"
+    return f"raise stop.{_ENDS_OF_LEVELS[cause]}"
 
 
 def _sign_in_weights(summary: Summary) -> str | None:
@@ -99,16 +107,23 @@ def _remedy_for_weights(question: Question, summary: Summary, reason: str) -> st
 
 
 def _of_the_check(question: Question, summary: Summary) -> list[str]:
-    unchecked = "The answer was not checked for parts of the event that the sampler has lost"
-    stop = question.settings.stop
-    budget = "max_seconds" if stop.max_seconds and not stop.max_evaluations else "max_evaluations"
-    texts = {
-        Doubt.UNCHECKED: f"{unchecked}: there was no room for that. Raise stop.{budget}.",
-        Doubt.UNCHECKABLE: f"{unchecked}: splitting found no way there. Raise N.",
-        Doubt.METHODS_DISAGREE: "Importance sampling met more of the event than splitting did, "
-        "so the answer may be too low. Estimate each way to the event by itself, and add them up.",
-    }
-    return [texts[doubt] for doubt in summary.doubts if doubt in texts]
+    if Doubt.METHODS_DISAGREE in summary.doubts:
+        return [
+            "Importance sampling met more of the event than splitting did, so the answer may be "
+            "too low. Estimate each way to the event by itself, and add them up."
+        ]
+    if Doubt.UNCHECKED not in summary.doubts:
+        return []
+    # A pilot that never began had no room.
+    has_time_limit = (
+        question.settings.stop.max_seconds and not question.settings.stop.max_evaluations
+    )
+    cause = summary.pilot_stop or Doubt.OUT_OF_CALLS
+    cause = Doubt.OUT_OF_TIME if cause is Doubt.OUT_OF_CALLS and has_time_limit else cause
+    return [
+        "The answer was not checked for parts of the event that the sampler has lost, as it can "
+        f"with so many inputs. {_sentence(_remedy_for_levels(question, cause))}"
+    ]
 
 
 def _nothing_found(question: Question, summary: Summary, evaluations: int, reason: str) -> str:

@@ -17,6 +17,7 @@ from cerun.engine.estimate.quantities import Probability, Quantity
 from cerun.engine.estimate.splitting.cells import Cells
 from cerun.engine.estimate.splitting.chains import Chains
 from cerun.engine.estimate.splitting.estimator import Splitting
+from cerun.engine.estimate.splitting.levels import Levels
 from cerun.engine.estimate.splitting.narrowing import Narrowing
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.errors import OptionError
@@ -93,19 +94,18 @@ class Estimators:
         # The share rho of a level seeds the chains that fill the next.
         length = min(max(round(settings.N / construction.elite_size(settings)), 2), 100)
         least_step = LEAST_STEP_UNDER_NOISE if problem.noisy else LEAST_STEP
-        affordable = max((self._ceiling.evaluations or 0) // PILOT_PARTS, 10 * length)
+        chains = Chains(self.quantity, cells, length, least_step)
+        narrowing = Narrowing(self.quantity, cells, inputs.size - len(cells.columns))
+        affordable = (self._ceiling.evaluations or 0) // PILOT_PARTS
+        most_for_pilot = settings.stop.max_evaluations or int(LEVELS_SHARE * self._usual_total)
         return Splitting(
             self.sampling,
             from_normals=inputs.from_normals,
-            quantity=self.quantity,
-            chains=Chains(self.quantity, cells, length, least_step),
-            narrowing=Narrowing(self.quantity, cells, inputs.size - len(cells.columns)),
+            levels=Levels(self.quantity, chains, narrowing, inputs.size),
             seed=self.seed,
             pilot_size=min(settings.N, affordable),
             max_levels=max(self._max_levels, 1),
-            pilot_budget=self._ceiling
-            if settings.stop.max_evaluations
-            else replace(self._ceiling, evaluations=self._usual_total * 3 // 4),
+            pilot_budget=replace(self._ceiling, evaluations=most_for_pilot),
             final_calls=settings.N1,
             usual_total=self._usual_total,
             budget=self._budget,

@@ -1,6 +1,7 @@
 """The score as a function of standard normal points, for the many small batches of one level."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Generic
 
 import numpy as np
@@ -10,6 +11,7 @@ from cerun.engine.estimate.estimator import Counted, count_evaluations
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.evaluation.evaluator import OutOfTime
 from cerun.engine.streams import Stream
+from cerun.errors import RunError
 
 # A normal's tail beyond this is no longer a floating-point number.
 FURTHEST = 37.5
@@ -50,3 +52,14 @@ class LimitState(Generic[Counted]):
         if len(batch) < len(points):
             raise TimeIsOut
         return batch.losses
+
+    def tolerantly(self, points: Array, scale: float | Array) -> Array:
+        """For inputs that are only tried: where the model breaks on scaled ones, all fail."""
+        try:
+            return self(points, scale)
+        except RunError:
+            if np.all(scale == 1):
+                raise
+            spent = self.state.evaluations + len(points)  # at most
+            self.state = replace(self.state, evaluations=spent)
+            return np.full(len(points), np.inf)

@@ -16,10 +16,12 @@ from cerun.engine.estimate.splitting.chains import Score, Stage
 from cerun.engine.estimate.splitting.population import Population
 
 # The share of points that keep their inputs, and not their z.
-KEEPING_SHARE = 0.2
-# The next scale is to leave about this share of effective points, and may leave from so many
-# to so many.
-AIM, ENOUGH, TOO_MANY = 0.2, 0.12, 0.35
+KEEPING_SHARE = 0.15
+# Of a level's chain states, one in this many is carried where that costs calls.
+THINNING = 3
+# The next scale is to leave this share of effective points, within this factor. Where carrying
+# costs no calls, shorter strides are worth their while.
+AIM, AIM_WITHOUT_CALLS, LEEWAY = 0.15, 0.27, 1.5
 # It is found in at most so many trials, on this many points where they cost calls.
 TRIALS, TRIAL_POINTS = 4, 80
 # The first rise in 1 / scale^2 to try, which suits a reliability index of 5, and the least.
@@ -36,8 +38,12 @@ class Narrowing:
 
     def calls(self, size: int) -> int:
         """What `carry` spends on a population of this many chain states."""
-        # Chains repeat over half of their states, so half as many points lose little.
-        return size // 2 if self.continuous_inputs else 0
+        # A chain's states are much alike, so a part of them loses little.
+        return size // THINNING if self.continuous_inputs else 0
+
+    def most_calls_to_choose(self, size: int) -> int:
+        """What `next_scale` and then `carry` can spend."""
+        return TRIALS * min(self.calls(size), TRIAL_POINTS) + self.calls(size)
 
     def carry(
         self,
@@ -90,15 +96,16 @@ class Narrowing:
         stage, earlier = stages[-1], stages[max(len(stages) - 2, 0)]
         stride = stage.scale**-2 - earlier.scale**-2 or FIRST_STRIDE
         if self.continuous_inputs:
-            size = min(size, 2 * TRIAL_POINTS)
+            size = min(size, THINNING * TRIAL_POINTS)
         tried = population.resample(self.calls(size) or size, rng)
+        aim = AIM if self.continuous_inputs else AIM_WITHOUT_CALLS
         for _ in range(TRIALS):
             scale = _scale_after(stage, stride)
             logs = self.carry(tried, stage, scale, size, score, rng).log_masses
             left = effective_size(relative_weights(logs)) / len(tried) if len(logs) else 0
-            if left >= ENOUGH and (left <= TOO_MANY or scale == 1):
+            if left >= aim / LEEWAY and (left <= aim * LEEWAY or scale == 1):
                 break
-            factor = math.log(AIM) / math.log(min(max(left, 0.005), 0.55))
+            factor = math.log(aim) / math.log(min(max(left, 0.005), 0.7))
             stride = max(factor * (scale**-2 - stage.scale**-2), LEAST_STRIDE)
         return _scale_after(stage, stride)
 
