@@ -229,6 +229,18 @@ VARIED = {
         above(16),
         -math.expm1(-25 * math.exp(-16)),
     ),
+    "unlike units": Case(
+        f"max((z[:15] - z[15:] - 6.5) * {np.geomspace(1, 10, 15).tolist()})",
+        inputs(30),
+        above(0),
+        any_of([TAIL(6.5 / math.sqrt(2))] * 15),
+    ),
+    "one steep mode of two": Case(
+        "max(sum(z[:15]) / sqrt(15) - 4.6, 10 * (sum(z[15:]) / sqrt(15) - 4.4))",
+        inputs(30),
+        above(0),
+        any_of([TAIL(4.6), TAIL(4.4)]),
+    ),
     "Pareto mean": Case("sum(z)", inputs(5, "scipy.pareto", b=1.2), None, 30),
 }
 ALL = STANDARD | FURTHER | SYSTEMS | HARD | VARIED

@@ -1,29 +1,122 @@
-"""The default estimator's coverage, bias and cost. Cost is (relative RMSE)^2 times model calls."""
+"""The default estimator's coverage, bias, warnings and cost, beside OpenTURNS' methods.
+
+Cost is (relative RMSE)^2 times model calls. It does not depend on time, so seeds run side by side.
+"""
+
+import math
+from functools import partial
 
 import numpy as np
+from loky import get_reusable_executor
 
 import cerun
-from benchmarks.measure import Figure, peer, share_covered
-from benchmarks.rare_cases import BEYOND_REACH, FURTHER, STANDARD, SYSTEMS
+from benchmarks.measure import Figure, Unavailable, peer, share_covered
+from benchmarks.rare_cases import ALL, FURTHER, HARD, STANDARD, SYSTEMS, VARIED
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
 
-SEEDS, PEER_SEEDS = 200, 20
+SEEDS, PEER_SEEDS = range(1001, 1101), range(40)
+MOST_RMSE = {name: 0.35 if name == "fault tree" else 0.25 for name in HARD}
+# A peer that has not come to the event in this many calls is stuck on a plateau.
+PEER_CALLS = 100_000
+
+
+def side_by_side(run, seeds):
+    threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1")
+    return list(get_reusable_executor(env=threads).map(run, seeds))
 
 
 def cost_of(estimates, calls, truth):
     return np.mean(np.square(np.array(estimates) / truth - 1)) * np.mean(calls)
 
 
+def own_run(name, seed):
+    return cerun.estimate(ALL[name].config, seed=seed)
+
+
+def is_needless_warning(run, truth):
+    low, high = run.ci95 or (0, math.inf)
+    return bool(run.warnings) and low <= truth <= high < 2 * low
+
+
+def is_silent_miss(run, truth):
+    return not run.warnings and not run.ci95[0] / 1.5 <= truth <= 1.5 * run.ci95[1]
+
+
 def figures_for(cases):
-    for name, case in cases.items():
-        runs = [cerun.estimate(case.config, seed=seed) for seed in range(1001, 1001 + SEEDS)]
+    silent = 0
+    for name in cases:
+        case, runs = ALL[name], side_by_side(partial(own_run, name), SEEDS)
         estimates, calls = np.array([r.estimate or 0 for r in runs]), [r.evaluations for r in runs]
-        bias = (estimates.mean() - case.truth) / estimates.std(ddof=1) * SEEDS**0.5
-        warned = np.mean([bool(run.warnings) for run in runs])
-        note = f"bias {bias:+.1f} standard errors, at most {max(calls):,} calls, {warned:.0%} warn"
+        bias = (estimates.mean() - case.truth) / estimates.std(ddof=1) * len(runs) ** 0.5
+        split = np.mean([run.details["method"] == "splitting" for run in runs])
+        note = f"bias {bias:+.1f} standard errors, at most {max(calls):,} calls, {split:.0%} split"
         yield Figure(f"{name}: coverage", share_covered(runs, case.truth), at_least=0.9, note=note)
-        yield Figure(f"{name}: cost", cost_of(estimates, calls, case.truth), at_most=case.cost)
+        cost = cost_of(estimates, calls, case.truth)
+        if name in MOST_RMSE:
+            error = math.sqrt(cost / np.mean(calls))
+            yield Figure(f"{name}: relative RMSE", error, at_most=MOST_RMSE[name])
+        yield Figure(f"{name}: cost", cost, at_most=case.cost)
+        needless = np.mean([is_needless_warning(run, case.truth) for run in runs])
+        yield Figure(f"{name}: share that warn needlessly", needless, at_most=0.05)
+        silent += sum(is_silent_miss(run, case.truth) for run in runs)
+        yield from beside_subset_sampling(name, cost)
+    share = silent / len(cases) / len(SEEDS)
+    yield Figure("share that miss by a factor of 1.5 with no warning", share, at_most=0.01)
+
+
+def beside_subset_sampling(name, cost):
+    try:
+        theirs = ALL[name].event and peer_cost(name, "subset")
+    except Unavailable:
+        return
+    if theirs:
+        note = f"theirs {theirs:,.0f}"
+        yield Figure(f"{name}: over subset sampling's", cost / theirs, at_most=2, note=note)
+
+
+def peer_cost(name, method):
+    peer("openturns")
+    estimates, calls = zip(
+        *side_by_side(partial(openturns_run, name, method), PEER_SEEDS), strict=True
+    )
+    return cost_of(estimates, calls, ALL[name].truth)
+
+
+def openturns_run(name, method, seed):
+    """At 2,000 a level, on the same model in standard normal space. No answer counts as 0."""
+    ot, case, calls = peer("openturns"), ALL[name], []
+    problem = resolve(load_document(case.config)).problem
+
+    def model(z):
+        if sum(calls) >= PEER_CALLS:
+            raise RuntimeError("stuck")
+        calls.append(len(z))
+        return np.asarray(problem.score(np.array(z), None), dtype=float)[:, None]
+
+    size, ((side, level),) = problem.space.size, case.event.items()
+    inputs = ot.RandomVector(ot.Normal(size))
+    output = ot.CompositeRandomVector(ot.PythonFunction(size, 1, func_sample=model), inputs)
+    # Its events are strict, and ours hold at their level too.
+    margin = 1e-9 * max(abs(level), 1)
+    compare, level = (
+        (ot.Greater(), level - margin) if side == "at_least" else (ot.Less(), level + margin)
+    )
+    event = ot.ThresholdEvent(output, compare, level)
+    ot.Log.Show(ot.Log.NONE)
+    ot.RandomGenerator.SetSeed(seed)
+    if method == "subset":
+        algorithm = ot.SubsetSampling(event)
+        algorithm.setConditionalProbability(0.1)
+    else:
+        algorithm = ot.StandardSpaceCrossEntropyImportanceSampling(event, 0.25)
+    algorithm.setMaximumOuterSampling(20)
+    algorithm.setBlockSize(100)
+    try:
+        algorithm.run()
+    except (RuntimeError, TypeError):
+        return 0.0, sum(calls)
+    return algorithm.getResult().getProbabilityEstimate(), sum(calls)
 
 
 def standard():
@@ -38,41 +131,18 @@ def systems():
     yield from figures_for(SYSTEMS)
 
 
-def beyond_reach():
-    for name, case in BEYOND_REACH.items():
-        runs = [cerun.estimate(case.config, seed=seed) for seed in range(50)]
-        yield Figure(f"{name}: coverage", share_covered(runs, case.truth))
-        yield Figure(f"{name}: share that warn", np.mean([bool(run.warnings) for run in runs]))
+def hard():
+    yield from figures_for(HARD)
 
 
-def openturns_run(case, seed):
-    """Its cross-entropy method in standard space, at 2,000 a level, on the same model."""
-    ot, calls = peer("openturns"), []
-    problem = resolve(load_document(case.config)).problem
-
-    def model(z):
-        calls.append(len(z))
-        return problem.score(np.array(z), None)[:, None]
-
-    size, ((side, level),) = problem.space.size, case.event.items()
-    inputs = ot.RandomVector(ot.Normal(size))
-    output = ot.CompositeRandomVector(ot.PythonFunction(size, 1, func_sample=model), inputs)
-    event = ot.ThresholdEvent(output, ot.Greater() if side == "at_least" else ot.Less(), level)
-    ot.RandomGenerator.SetSeed(seed)
-    method = ot.StandardSpaceCrossEntropyImportanceSampling(event, 0.25)
-    method.setMaximumOuterSampling(20)
-    method.setBlockSize(100)
-    method.run()
-    return method.getResult().getProbabilityEstimate(), sum(calls)
+def varied():
+    yield from figures_for(VARIED)
 
 
 def openturns():
     for name, case in STANDARD.items():
         if case.cost:
-            estimates, calls = zip(
-                *(openturns_run(case, s) for s in range(PEER_SEEDS)), strict=True
-            )
-            yield Figure(f"{name}: OpenTURNS' cost", cost_of(estimates, calls, case.truth))
+            yield Figure(f"{name}: OpenTURNS' cross-entropy cost", peer_cost(name, "cross-entropy"))
 
 
-BENCHMARKS = [standard, further, systems, beyond_reach, openturns]
+BENCHMARKS = [standard, further, systems, hard, varied, openturns]

@@ -12,7 +12,7 @@ CASES = STANDARD | FURTHER | SYSTEMS
 
 
 def test_the_mixtures_density_is_that_of_its_draws():
-    run = prepared(CASES["four-branch"].config, "seed=1")
+    run = prepared(CASES["four-branch"].config, "seed=1", "method=importance")
     *_, last = run.task.loop.steps(run.task.loop.start())
     sampler, params = run.experiment.sampler, last.state.params
     samples = sampler.sample(params, 200_000, rng())

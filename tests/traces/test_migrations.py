@@ -67,6 +67,7 @@ def test_a_stored_sweep_goes_on_with_more_seeds_but_not_with_other_settings(cli)
     assert cli(*SWEEP, "1", "N1=300").status == 2
     assert "4 runs: 2 already done, 0 failed" in cli(*SWEEP, "1..2").out
     assert "6 runs: 4 already done, 0 failed" in cli(*SWEEP, "1..3").out
+    assert read_trace(next(Path("sweep").glob("*seed3.json")))["config"]["method"] == "importance"
     assert all(path.read_bytes() == content for path, content in before.items())
 
 
@@ -89,3 +90,10 @@ def test_a_sweep_keeps_the_recommendations_that_it_began_with(cli, write, monkey
     assert "1 already done, 0 failed" in cli(*sweep, "1..2").out
     assert [read_trace(path)["config"]["N"] for path in Path("s").glob("0*.json")] == [4, 4]
     assert cli(*sweep, "1..2", "N=5").status == cli(*sweep, "1..2", "N=77").status == 2
+
+
+def test_a_stored_estimate_keeps_the_method_that_began_it(cli):
+    path = STORED / "adaptive_mixture.json"
+    assert read_trace(path)["config"]["method"] == "auto"
+    assert cli("estimate", path, "--out", "t.json", "--json").json["evaluations"] == 30_000
+    assert read_trace("t.json")["config"]["method"] == "importance"

@@ -140,10 +140,21 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         has_begun, splitting = state.splitting.pilot is not None, self._splitting(state)
         if not has_begun and self._importance(state, _Phase.LEVELS).is_adapting(state.importance):
             return _Phase.LEVELS
-        has_room = has_begun or splitting.pilot_size >= LEAST_PILOT_SIZE
-        if _is_fitted(state) and has_room and not splitting.pilot_stop(state.splitting):
+        has_room = splitting.pilot_size >= LEAST_PILOT_SIZE and self._had_its_chance(state)
+        if (
+            _is_fitted(state)
+            and (has_begun or has_room)
+            and not splitting.pilot_stop(state.splitting)
+        ):
             return _Phase.PILOT
         return _Phase.IMPORTANCE
+
+    def _had_its_chance(self, state: CheckedState) -> bool:
+        """A budget too small for the usual levels is too small for splitting to do better."""
+        fit = state.importance
+        return bool(
+            self.importance.came_to_event(fit) or fit.stalled or fit.iterations >= USUAL_LEVELS
+        )
 
     def _advance_importance(
         self, state: CheckedState, phase: _Phase, clock: Timer
@@ -213,7 +224,10 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             return replace(own, level_budget=Budget(0), known_variance=known)
         is_long = phase is _Phase.LEVELS and state.importance.iterations >= USUAL_LEVELS
         share = FURTHER_LEVELS_SHARE if is_long else LEVELS_SHARE
-        return replace(own, level_budget=self.ceiling.after(state.splitting).share(share))
+        level_budget = self.ceiling.after(state.splitting).share(share)
+        return replace(
+            own, level_budget=level_budget, max_levels=own.max_levels - state.splitting.iterations
+        )
 
     def _splitting(self, state: CheckedState) -> Splitting:
         own, fit = self.splitting, state.importance
@@ -231,6 +245,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             own,
             levels=replace(own.levels, interest=interest),
             pilot_size=min(max(own.pilot_size, LEAST_PILOT_SIZE), int(calls / levels)),
+            max_levels=own.max_levels - fit.iterations,
             pilot_budget=pilot_budget,
             usual_total=max(own.usual_total - fit.evaluations, own.usual_total // 4),
             budget=own.budget.after(fit),

@@ -13,7 +13,7 @@ ROUNDING = 1e-9
 # The variance is infinite from a tail index of 1/2 on. The rest allows for the fit's noise.
 HEAVY_K_HAT = 0.55
 # So many terms, of thousands, seldom make up this share of a variance that is finite.
-HANDFUL, HANDFUL_SHARE = 5, 0.4
+HANDFUL, HANDFUL_SHARE = 10, 0.4
 
 
 def k_hat(largest_logs: Array, nonzero: int) -> float | None:
@@ -66,3 +66,9 @@ def has_heavy_tail(largest_logs: Array, summary: Summary) -> bool:
     largest = np.exp(largest_logs[-HANDFUL:] - summary.log_unit) / abs(summary.mean)
     variance = np.square(summary.relative_error * summary.draws)
     return bool(np.square(largest - 1).sum() > HANDFUL_SHARE * variance)
+
+
+def is_top_heavy(terms: Array) -> bool:
+    """Whether a handful of a small sample's terms make up much of its variance."""
+    squares = np.sort(np.square(terms - terms.mean()))
+    return bool(squares[-HANDFUL:].sum() > HANDFUL_SHARE * squares.sum())

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cerun.engine.arrays import Array, effective_size, relative_weights
+from cerun.engine.estimate.diagnostics import is_top_heavy
 from cerun.engine.estimate.quantities import Expectation, Probability
 from cerun.engine.evaluation.batch import Batch
 
@@ -136,7 +137,9 @@ class ByMagnitude:
         logs = np.full(len(sample.ranked), -np.inf)
         logs[terms.rows] = sample.log_ratios_at(terms.rows) + terms.logs
         draws = effective_size(relative_weights(logs))
-        if draws >= GOOD_ENOUGH * len(logs):
+        # A first look at a heavy tail often seems good by chance.
+        is_lucky = self.most_fits and sample.is_first and is_top_heavy(relative_weights(logs))
+        if draws >= GOOD_ENOUGH * len(logs) and not is_lucky:
             return Target(
                 Level(fits_at_event=last.fits_at_event, is_last=True), logs, is_reached=True
             )

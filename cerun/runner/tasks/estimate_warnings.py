@@ -38,10 +38,12 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
     if not summary.hits:
         return [*warnings, _nothing_found(question, summary, evaluations, reason)]
     if question.has_event and (remedy := _level_remedy(question, summary)):
-        warnings.append(
-            "The levels ended before they came to the event, so the final sample may miss "
-            f"part of it. {_sentence(remedy)}"
-        )
+        # All other doubts follow from this one.
+        return [
+            *warnings,
+            "The levels ended before they came to the event, so the interval cannot be trusted. "
+            + _sentence(remedy),
+        ]
     wanted = question.settings.stop.relative_error
     if wanted is not None and summary.relative_error > wanted:
         more = f" Raise stop.{reason}." if reason in _BUDGETS else ""
@@ -99,7 +101,7 @@ def _remedy_for_weights(question: Question, summary: Summary, reason: str) -> st
         return "raise N for a better fit, and N1 for more draws"
     if question.method not in ("auto", "splitting"):
         return "leave method and sampler at their defaults"
-    if question.settings.stop.max_iterations == 0:
+    if question.settings.stop.max_iterations == 0 and summary.method == "importance":
         return "raise N1 for more draws, or stop.max_iterations to adapt them"
     if summary.method == "importance" and Doubt.HEAVY_TAIL in summary.doubts:
         return "use method: splitting, which has no such weights"

@@ -104,7 +104,8 @@ class Estimators:
             levels=Levels(self.quantity, chains, narrowing, inputs.size),
             seed=self.seed,
             pilot_size=min(settings.N, affordable),
-            max_levels=max(self._max_levels, 1),
+            # A cap of 0 is meant for a sampler that needs no adapting. Splitting has none.
+            max_levels=self._max_levels or construction.FALLBACK_ITERATIONS,
             pilot_budget=replace(self._ceiling, evaluations=most_for_pilot),
             final_calls=settings.N1,
             usual_total=self._usual_total,
