@@ -11,10 +11,12 @@ from loky import get_reusable_executor
 
 import cerun
 from benchmarks.measure import Figure, Unavailable, peer, share_covered
-from benchmarks.rare_cases import ALL, FURTHER, HARD, STANDARD, SYSTEMS, VARIED
+from benchmarks.practice_cases import PRACTICE
+from benchmarks.rare_cases import FURTHER, HARD, STANDARD, SYSTEMS, VARIED
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
 
+CASES = STANDARD | FURTHER | SYSTEMS | HARD | VARIED | PRACTICE
 SEEDS, PEER_SEEDS = range(1001, 1101), range(40)
 MOST_RMSE = {name: 0.35 if name == "fault tree" else 0.25 for name in HARD}
 # A peer that has not come to the event in this many calls is stuck on a plateau.
@@ -31,7 +33,7 @@ def cost_of(estimates, calls, truth):
 
 
 def own_run(name, seed):
-    return cerun.estimate(ALL[name].config, seed=seed)
+    return cerun.estimate(CASES[name].config, seed=seed)
 
 
 def is_needless_warning(run, truth):
@@ -46,7 +48,7 @@ def is_silent_miss(run, truth):
 def figures_for(cases):
     silent = 0
     for name in cases:
-        case, runs = ALL[name], side_by_side(partial(own_run, name), SEEDS)
+        case, runs = CASES[name], side_by_side(partial(own_run, name), SEEDS)
         estimates, calls = np.array([r.estimate or 0 for r in runs]), [r.evaluations for r in runs]
         bias = (estimates.mean() - case.truth) / estimates.std(ddof=1) * len(runs) ** 0.5
         split = np.mean([run.details["method"] == "splitting" for run in runs])
@@ -67,7 +69,7 @@ def figures_for(cases):
 
 def beside_subset_sampling(name, cost):
     try:
-        theirs = ALL[name].event and peer_cost(name, "subset")
+        theirs = CASES[name].event and peer_cost(name, "subset")
     except Unavailable:
         return
     if theirs:
@@ -80,12 +82,12 @@ def peer_cost(name, method):
     estimates, calls = zip(
         *side_by_side(partial(openturns_run, name, method), PEER_SEEDS), strict=True
     )
-    return cost_of(estimates, calls, ALL[name].truth)
+    return cost_of(estimates, calls, CASES[name].truth)
 
 
 def openturns_run(name, method, seed):
     """At 2,000 a level, on the same model in standard normal space. No answer counts as 0."""
-    ot, case, calls = peer("openturns"), ALL[name], []
+    ot, case, calls = peer("openturns"), CASES[name], []
     problem = resolve(load_document(case.config)).problem
 
     def model(z):
@@ -139,10 +141,14 @@ def varied():
     yield from figures_for(VARIED)
 
 
+def practice():
+    yield from figures_for(PRACTICE)
+
+
 def openturns():
     for name, case in STANDARD.items():
         if case.cost:
             yield Figure(f"{name}: OpenTURNS' cross-entropy cost", peer_cost(name, "cross-entropy"))
 
 
-BENCHMARKS = [standard, further, systems, hard, varied, openturns]
+BENCHMARKS = [standard, further, systems, hard, varied, practice, openturns]

@@ -29,8 +29,12 @@ from cerun.engine.steps import Step, Totals
 
 # How the run's calls and time are shared out.
 
-# Most fits that work need no more than this many levels. Further ones get only this share.
-USUAL_LEVELS, FURTHER_LEVELS_SHARE = 8, 0.5
+# Most fits that work need no more than this many levels. Further ones are given up if the last
+# rested on fewer effective draws than this, or if the logarithm of the levels' probability has
+# fallen by less than this a level. But splitting cannot take over below this probability.
+USUAL_LEVELS, FEWEST_DRAWS, LEAST_PACE, SPLITTING_REACH = 8, 4, 0.8, 1e-12
+# Where the calls have no budget, levels that go well may take this share of the usual ones.
+SHARE_OF_USUAL = 0.87
 # Of what they leave, the pilot gets this share; the larger where they did not come to the event.
 PILOT_SHARE, PILOT_SHARE_ALONE = 0.4, 0.6
 # It is sized for the levels that the rough estimate calls for and this many more, or for this many.
@@ -43,7 +47,8 @@ LEAST_PILOT_SIZE = 200
 # A witness counts for at most this: one draw there would outweigh a final sample of the usual size.
 REACH = 20_000
 # The check fails above this. That is well below splitting's own variance a call, since so heavy a
-# tail is mostly a sign of more mass that the witnesses did not meet.
+# tail is mostly a sign of more mass that the witnesses did not meet. Splitting's grows with the
+# squared logarithm of the probability, so for the rarest events that is the limit instead.
 MOST_MOMENT = 200
 # It also fails where splitting is the more precise, unless the moment is as low as this.
 FINE_MOMENT = 25
@@ -150,11 +155,16 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         return _Phase.IMPORTANCE
 
     def _had_its_chance(self, state: CheckedState) -> bool:
-        """A budget too small for the usual levels is too small for splitting to do better."""
+        """Where only the budget ended levels that went well, splitting would do no better."""
         fit = state.importance
-        return bool(
-            self.importance.came_to_event(fit) or fit.stalled or fit.iterations >= USUAL_LEVELS
-        )
+        return bool(self.importance.came_to_event(fit) or fit.stalled or self._is_floundering(fit))
+
+    def _is_floundering(self, fit: ImportanceState) -> bool:
+        depth = -fit.rough.log_magnitude
+        if fit.iterations < USUAL_LEVELS or not self.importance.quantity.is_indicator:
+            return False
+        is_poor = fit.rough.effective_size < FEWEST_DRAWS or depth < LEAST_PACE * fit.iterations
+        return is_poor and depth < -math.log(SPLITTING_REACH)
 
     def _advance_importance(
         self, state: CheckedState, phase: _Phase, clock: Timer
@@ -186,7 +196,8 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         logs += self.importance.quantity.terms(witnesses.losses).logs
         moment = float(witnesses.shares @ np.exp(np.minimum(logs, math.log(REACH))))
         rival = self.splitting.variance_a_call(state.splitting)
-        return Check(moment <= min(max(rival, FINE_MOMENT), MOST_MOMENT), moment)
+        depth = fit.rough.log_magnitude if self.importance.quantity.is_indicator else 0
+        return Check(moment <= min(max(rival, FINE_MOMENT), max(MOST_MOMENT, depth**2)), moment)
 
     def _log_ratios(self, fit: ImportanceState, normals: Array) -> Array:
         return self.importance.final_log_ratios(fit, self.splitting.from_normals(normals))
@@ -222,9 +233,12 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             # No further level: the density that was checked is the one to draw from.
             known = (state.check.moment or 0) - SLACK
             return replace(own, level_budget=Budget(0), known_variance=known)
-        is_long = phase is _Phase.LEVELS and state.importance.iterations >= USUAL_LEVELS
-        share = FURTHER_LEVELS_SHARE if is_long else LEVELS_SHARE
-        level_budget = self.ceiling.after(state.splitting).share(share)
+        if phase is _Phase.LEVELS and self._is_floundering(state.importance):
+            return replace(own, level_budget=Budget(0))
+        left = self.ceiling.after(state.splitting)
+        level_budget = left.share(LEVELS_SHARE)
+        if own.budget.evaluations != left.evaluations:
+            level_budget = replace(level_budget, evaluations=left.share(SHARE_OF_USUAL).evaluations)
         return replace(
             own, level_budget=level_budget, max_levels=own.max_levels - state.splitting.iterations
         )

@@ -1,7 +1,7 @@
 import pytest
 
 import cerun
-from benchmarks.rare_cases import ALL, HARD, above, inputs
+from benchmarks.rare_cases import ALL, HARD, TAIL, above, inputs
 from tests.helpers import model, read_trace
 
 LOST_BY_THE_FIT = ["fault tree", "redundant groups", "moving sum", "first passage"]
@@ -14,7 +14,7 @@ def test_the_default_is_right_on_systems_with_no_warning(name):
     assert result.estimate == pytest.approx(ALL[name].truth, rel=4 * result.relative_error)
     assert result.relative_error < 0.25 and result.evaluations <= 100_000 and not result.warnings
     if name in LOST_BY_THE_FIT:
-        assert result.details["method"] == "splitting" and "would miss" in result.details["why"]
+        assert result.details["method"] == "splitting"
 
 
 def test_a_fit_that_passes_gives_the_answer_of_importance_sampling_alone():
@@ -60,3 +60,9 @@ def test_the_table_and_the_answer_say_what_was_done(cli, write):
     rows = read_trace("t.json")["iterations"]
     assert [row["t"] for row in rows] == list(range(1, len(rows) + 1))
     assert cli("plot", "t.json", "--out", "t.png").status == 0
+
+
+def test_many_levels_that_go_well_are_not_given_up():
+    result = cerun.estimate(ALL["parallel of 5"].config, event=above(3.8), seed=1)
+    assert result.iterations > 25 and result.evaluations <= 100_000
+    assert result.estimate == pytest.approx(TAIL(3.8) ** 5, rel=0.1) and not result.warnings

@@ -12,7 +12,7 @@ from cerun.engine.estimate.splitting.cells import Cells
 from cerun.engine.estimate.splitting.population import Population
 
 # The share of proposals that the step is tuned to accept, and how strongly it follows each miss.
-ACCEPTANCE, TUNING_GAIN = 0.4, 0.8
+ACCEPTANCE, TUNING_GAIN = 0.35, 0.8
 
 # From points and a scale to their losses.
 Score = Callable[[Array, float | Array], Array]
