@@ -232,7 +232,8 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         if state.check:
             # No further level: the density that was checked is the one to draw from.
             known = (state.check.moment or 0) - SLACK
-            return replace(own, level_budget=Budget(0), known_variance=known)
+            most = self.splitting.usual_total - state.splitting.evaluations
+            return replace(own, level_budget=Budget(0), known_variance=known, most_total=most)
         if phase is _Phase.LEVELS and self._is_floundering(state.importance):
             return replace(own, level_budget=Budget(0))
         left = self.ceiling.after(state.splitting)

@@ -91,6 +91,8 @@ class ImportanceSampling(Estimator[ImportanceState]):
     # The relative variance that a draw is known to have. A sample that has not yet met the
     # heaviest weights shows less.
     known_variance: float = 0
+    # A final sample of open size grows to suit that variance, but not past this many calls in all.
+    most_total: int = 0
 
     def start(self) -> ImportanceState:
         return ImportanceState(self.sampling.sampler.initial())
@@ -256,7 +258,8 @@ class ImportanceSampling(Estimator[ImportanceState]):
 
     def _planned_size(self, state: ImportanceState) -> int:
         on_levels = state.evaluations - state.final.count - state.discarded
-        return self.final_size or max(USUAL_TOTAL - on_levels, LEAST_FINAL_SIZE)
+        for_variance = min(int(PLENTY_OF_DRAWS * self.known_variance), self.most_total - on_levels)
+        return self.final_size or max(USUAL_TOTAL - on_levels, LEAST_FINAL_SIZE, for_variance)
 
     def _round_size(self, state: ImportanceState) -> int:
         drawn, planned = state.final.count, self._planned_size(state)
