@@ -5,6 +5,7 @@ problem:
   source: A
   target: B
 event: {at_least: 2}
+method: importance
 sampler: {name: exponential, screening: false}
 N: 1000
 rho: 0.1

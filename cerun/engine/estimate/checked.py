@@ -29,10 +29,13 @@ from cerun.engine.steps import Step, Totals
 
 # How the run's calls and time are shared out.
 
-# Most fits that work need no more than this many levels. Further ones are given up if the last
-# rested on fewer effective draws than this, or if the logarithm of the levels' probability has
-# fallen by less than this a level. But splitting cannot take over below this probability.
-USUAL_LEVELS, FEWEST_DRAWS, LEAST_PACE, SPLITTING_REACH = 8, 4, 0.8, 1e-12
+# Most fits that work need no more levels than this.
+USUAL_LEVELS = 8
+# After those, the levels flounder if the last rested on fewer than FEWEST_DRAWS effective draws, or
+# if the logarithm of their probability has fallen by less than LEAST_PACE a level.
+FEWEST_DRAWS, LEAST_PACE = 4, 0.8
+# Below this probability splitting cannot take over, so the levels go on regardless.
+SPLITTING_REACH = 1e-12
 # Where the calls have no budget, levels that go well may take this share of the usual ones.
 SHARE_OF_USUAL = 0.87
 # Of what they leave, the pilot gets this share; the larger where they did not come to the event.
@@ -52,10 +55,11 @@ REACH = 20_000
 MOST_MOMENT = 200
 # It also fails where splitting is the more precise, unless the moment is as low as this.
 FINE_MOMENT = 25
-# The moment is the variance and 1. As a floor on the variance it is less this, for its noise.
+# The final sample's variance is taken to be at least the moment less SLACK: 1 for the squared mean,
+# and the rest for the moment's own noise.
 SLACK = 3
-# With at most this many inputs, a defensive component seldom misses a region, and an answer that
-# could not be checked is no cause for a warning.
+# With at most this many inputs, all continuous, a defensive component seldom misses a region, and
+# an answer that could not be checked is no cause for a warning.
 FEW_INPUTS = 10
 # The rough estimate is held against splitting's if it rests on at least this many effective draws.
 ROUGH_DRAWS = 10
@@ -95,12 +99,15 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
     splitting: Splitting
     # The run's budget, with the usual calls where that sets none. The phases share it out.
     ceiling: Budget
+    has_budget_of_calls: bool
 
     def start(self) -> CheckedState:
         return CheckedState(self.importance.start(), self.splitting.start())
 
     def steps(self, state: CheckedState) -> Iterator[Step[CheckedState]]:
-        clock = Clock(state.seconds)
+        clock, stored = Clock(state.seconds), state.splitting
+        if (afresh := self._splitting(state).taken_up(stored)) is not stored:
+            state = replace(state, splitting=afresh, check=None)
         while not self.stop_reason(state):
             phase = self._phase(state)
             is_importance = phase in (_Phase.LEVELS, _Phase.IMPORTANCE)
@@ -147,12 +154,17 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             return _Phase.LEVELS
         has_room = splitting.pilot_size >= LEAST_PILOT_SIZE and self._had_its_chance(state)
         if (
-            _is_fitted(state)
+            self._needs_check(state)
             and (has_begun or has_room)
             and not splitting.pilot_stop(state.splitting)
         ):
             return _Phase.PILOT
         return _Phase.IMPORTANCE
+
+    def _needs_check(self, state: CheckedState) -> bool:
+        """Plain draws cannot miss a likely event, but can miss what makes up an expectation."""
+        is_expectation = not self.importance.quantity.is_indicator
+        return _is_fitted(state) or (is_expectation and state.importance.iterations > 0)
 
     def _had_its_chance(self, state: CheckedState) -> bool:
         """Where only the budget ended levels that went well, splitting would do no better."""
@@ -208,9 +220,11 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         if choice is Choice.PASSED:
             # The witnesses have shown more of the weights' tail than the final sample can.
             return tuple(doubt for doubt in own.doubts if doubt is not Doubt.HEAVY_TAIL)
-        if choice is Choice.UNCHECKED and Doubt.MEAN_KEEPS_GROWING in other.doubts:
+        if state.check is None and Doubt.MEAN_KEEPS_GROWING in other.doubts:
             return (*own.doubts, Doubt.MEAN_KEEPS_GROWING)
-        if choice is Choice.UNCHECKED and self.importance.inputs.size > FEW_INPUTS:
+        levels = self.splitting.levels
+        is_plain = levels.width == levels.narrowing.continuous_inputs <= FEW_INPUTS
+        if choice is Choice.UNCHECKED and not is_plain:
             return (*own.doubts, Doubt.UNCHECKED)
         if state.check and self._found_more(state.importance, own):
             return (*own.doubts, Doubt.METHODS_DISAGREE)
@@ -238,7 +252,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             return replace(own, level_budget=Budget(0))
         left = self.ceiling.after(state.splitting)
         level_budget = left.share(LEVELS_SHARE)
-        if own.budget.evaluations != left.evaluations:
+        if not self.has_budget_of_calls:
             level_budget = replace(level_budget, evaluations=left.share(SHARE_OF_USUAL).evaluations)
         return replace(
             own, level_budget=level_budget, max_levels=own.max_levels - state.splitting.iterations

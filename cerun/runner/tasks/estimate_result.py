@@ -22,7 +22,7 @@ MOST_DRIVERS, LEAST_DRIVER_SHARE = 10, 0.005
 # Why `auto` took the method that it did.
 REASONS = {
     Choice.NOT_FITTED: "plain draws, with no fitted density to check",
-    Choice.PASSED: "the fitted density covers the event, as splitting found it",
+    Choice.PASSED: "its density covers all that splitting found",
     Choice.UNCHECKED: "not checked, since splitting did not get to the event within the limits",
     Choice.FAILED: "the fitted density would weigh the event too unevenly",
     Choice.NO_FIT: "the levels of importance sampling did not come to the event",

@@ -1,7 +1,7 @@
 """Says when an estimate is not to be trusted, and what mends that."""
 
 from cerun.engine.contracts.abilities import HasTailLimit
-from cerun.engine.estimate.estimator import Doubt, Summary
+from cerun.engine.estimate.estimator import Choice, Doubt, Summary
 from cerun.runner.tasks.estimate_result import Question
 from cerun.traces.trace import UNFINISHED_REASONS
 
@@ -70,8 +70,10 @@ def _beyond_the_inputs(question: Question, summary: Summary) -> str | None:
 
 
 def _level_remedy(question: Question, summary: Summary) -> str | None:
-    causes = (doubt for doubt in summary.doubts if doubt in _ENDS_OF_LEVELS)
-    return next((_remedy_for_levels(question, cause) for cause in causes), None)
+    cause = next((doubt for doubt in summary.doubts if doubt in _ENDS_OF_LEVELS), None)
+    if cause is Doubt.LEVELS_STALLED and summary.choice is Choice.UNCHECKED:
+        cause = _why_unchecked(question, summary)  # splitting might have crossed the plateau
+    return cause and _remedy_for_levels(question, cause)
 
 
 def _remedy_for_levels(question: Question, cause: Doubt) -> str:
@@ -116,16 +118,20 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
         ]
     if Doubt.UNCHECKED not in summary.doubts:
         return []
+    remedy = _remedy_for_levels(question, _why_unchecked(question, summary))
+    return [
+        "The answer was not checked for parts of the event that the sampler has lost, as it can "
+        f"with such inputs. {_sentence(remedy)}"
+    ]
+
+
+def _why_unchecked(question: Question, summary: Summary) -> Doubt:
     # A pilot that never began had no room.
     has_time_limit = (
         question.settings.stop.max_seconds and not question.settings.stop.max_evaluations
     )
     cause = summary.pilot_stop or Doubt.OUT_OF_CALLS
-    cause = Doubt.OUT_OF_TIME if cause is Doubt.OUT_OF_CALLS and has_time_limit else cause
-    return [
-        "The answer was not checked for parts of the event that the sampler has lost, as it can "
-        f"with so many inputs. {_sentence(_remedy_for_levels(question, cause))}"
-    ]
+    return Doubt.OUT_OF_TIME if cause is Doubt.OUT_OF_CALLS and has_time_limit else cause
 
 
 def _nothing_found(question: Question, summary: Summary, evaluations: int, reason: str) -> str:

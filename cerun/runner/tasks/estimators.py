@@ -53,7 +53,10 @@ class Estimators:
             return self._importance_sampling(method)
         splitting = replace(self._splitting(), pilot_size=self.settings.N // 2)
         return CheckedImportanceSampling(
-            self._importance_sampling(method), splitting, self._ceiling
+            self._importance_sampling(method),
+            splitting,
+            self._ceiling,
+            self.settings.stop.max_evaluations is not None,
         )
 
     def _importance_sampling(self, method: str) -> ImportanceSampling:

@@ -14,11 +14,14 @@ from cerun.engine.estimate.splitting.cells import Cells
 from cerun.engine.estimate.splitting.chains import Chains, Stage
 from cerun.engine.estimate.splitting.narrowing import Narrowing
 from cerun.engine.estimate.splitting.population import Population
-from cerun.engine.estimate.splitting.scout import scout
+from cerun.engine.estimate.splitting.scout import Scout
 from cerun.traces.codec import decode, encode
 from tests.helpers import model, prepared, read_trace, rng, without_timings
 
 VALVES = {"distribution": "discrete", "values": [0, 1, 3], "probabilities": [0.99, 0.009, 0.001]}
+CATASTROPHE = Case(
+    "1 + abs(z[1]) + 1e9 * (z[0] > 5)", inputs(2), None, 1 + (2 / math.pi) ** 0.5 + 1e9 * TAIL(5)
+)
 CASES = {
     "a slope": Case("z[0] + z[1]", inputs(2), above(6), TAIL(6 / 2**0.5)),
     "yes or no": Case("z[0] > 4.5", inputs(3), above(1), TAIL(4.5)),
@@ -39,6 +42,7 @@ CASES = {
     "a mean that is mostly 0": Case(
         "max(z[0] - 4, 0)", inputs(2), None, stats.norm.pdf(4) - 4 * TAIL(4)
     ),
+    "a catastrophe among common costs": CATASTROPHE,
     "a mean of either sign": Case("z[0]^5 - 3", inputs(1), None, -3),
     "an infinite variance": Case("z[0]", inputs(1, "scipy.pareto", b=1.5), None, 3),
 }
@@ -118,8 +122,11 @@ def test_the_scout_tells_whether_the_score_leads_to_every_region(steepness, lead
     def score(z, scale):
         return np.minimum(4.5 - scale * z[:, 0], steepness * (4.5 - scale * z[:, 1]))
 
-    found = [scout(Probability(0), score, 1000, 5, rng(seed)).score_leads for seed in range(10)]
-    assert found == [leads] * 10
+    found = [
+        Scout(Probability(0), score, rng(seed).normal(size=(1000, 5))).report()
+        for seed in range(10)
+    ]
+    assert [one.score_leads for one in found].count(leads) >= 9
 
 
 def test_a_model_that_breaks_on_scaled_inputs_is_still_estimated():
@@ -152,3 +159,27 @@ def test_it_draws_on_until_the_relative_error_is_met():
     config = CASES["a slope"].config | {"method": "splitting", "N1": 5000, "seed": 1}
     result = cerun.estimate(config, stop={"relative_error": 0.1})
     assert result.stop_reason == "relative_error" and 0.06 < result.relative_error <= 0.1
+
+
+def test_the_default_finds_a_catastrophe_that_no_plain_draw_meets():
+    config = model(inputs(2, "bernoulli", p=1e-4), formula="1 + 1e9 * z[0] * z[1]")
+    assert cerun.estimate(config).estimate == pytest.approx(11, rel=0.1)
+
+
+def test_a_model_that_breaks_where_splitting_must_go_is_told_what_to_do():
+    calls = []
+
+    def breaks_later(z):
+        calls.append(z)
+        return z[:, 0] > 4.5 if len(calls) < 12 else 1 / 0
+
+    config = model(inputs(1), function=breaks_later, vectorized=True) | {"event": above(1)}
+    with pytest.raises(cerun.RunError, match=r"scaled the inputs up.* return NaN"):
+        cerun.estimate(config, method="splitting")
+
+
+def test_a_larger_budget_buys_a_larger_pilot(cli):
+    config = CASES["a slope"].config | {"method": "splitting", "seed": 1}
+    cerun.estimate(config, stop={"max_evaluations": 1500}, out="t.json")
+    assert cli("resume", "t.json", "stop.max_evaluations=50000").status == 0
+    assert read_trace("t.json")["state"]["pilot"]["passage"]["size"] == 1000

@@ -28,6 +28,9 @@ class Stage:
     step: float = 0.6
     # No chains run in the last stage: its points give the estimate.
     is_last: bool = False
+    # For an expectation whose levels head for a catastrophe: its importance is at most this. All
+    # lesser scores are left to the first level's points, unscaled.
+    catastrophe: float | None = None
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,10 @@ SPLITTING = 2
 # A level holds at most this many numbers. A larger sample is drawn in several passages.
 PASSAGE_CELLS = 2**22
 FEWEST_CHAINS = 10
+# The scout's points, and the calls of the budget that it takes to afford each.
+SCOUT_SIZE, SCOUT_PARTS = 1000, 12
+# A resumed run makes its pilot again if it can now afford one this many times as large.
+REDO_RATIO = 2
 # Levels in a row that no point passed, after which the pilot gives up.
 PATIENCE = 5
 # A passage that time cuts short is lost, so it is planned to take only this share of what is left.
@@ -40,7 +44,7 @@ TIME_SHARE = 0.8
 # A first passage that is not this many times as large as the pilot is pooled with it.
 POOLING_RATIO = 4
 # An estimate that descends from fewer effective roots has no reliable error.
-FEWEST_ROOTS = 8
+FEWEST_ROOTS = 12
 # An expectation whose levels have not ended after this many may well be infinite.
 MANY_LEVELS = 25
 
@@ -84,10 +88,18 @@ class Splitting(Estimator[SplittingState]):
         return SplittingState()
 
     def steps(self, state: SplittingState) -> Iterator[Step[SplittingState]]:
-        clock = Clock(state.seconds)
+        clock, state = Clock(state.seconds), self.taken_up(state)
         while not self.stop_reason(state):
             yield (step := self.advance(state, clock))
             state = step.state
+
+    def taken_up(self, state: SplittingState) -> SplittingState:
+        """A stored state, less the levels of a pilot that a smaller budget kept too small."""
+        if state.pilot is None or REDO_RATIO * state.pilot.passage.size > self.pilot_size:
+            return state
+        return replace(
+            state, pilot=None, passage=None, final=Accumulator(), passages=0, final_calls=0
+        )
 
     def advance(self, state: SplittingState, clock: Timer) -> Step[SplittingState]:
         """Send out the scout, or take the pilot or a later passage through one level."""
@@ -159,9 +171,12 @@ class Splitting(Estimator[SplittingState]):
             return Doubt.LEVELS_CAPPED
         needed = size = pilot.passage.size
         if not pilot.scales:
-            needed = scout.most_calls(size)
+            needed = scout.most_calls(self._scout_size(pilot))
         elif pilot.stages[-1].scale > 1:
             needed += self.levels.narrowing.most_calls_to_choose(size)
+            needed += size * (
+                pilot.passage.seeds is None and pilot.stages[0].catastrophe is not None
+            )
         return doubt_of(self.pilot_budget, state.evaluations + needed - 1, state.seconds)
 
     def variance_a_call(self, state: SplittingState) -> float:
@@ -176,17 +191,22 @@ class Splitting(Estimator[SplittingState]):
         return not pilot.is_done and len(beyond) >= MANY_LEVELS
 
     def _scout(self, score: Counting, rng: np.random.Generator) -> Step[SplittingState]:
-        pilot, levels = self._pilot(score.state), self.levels
-        found = scout.scout(
-            levels.quantity, score.tolerantly, pilot.passage.size, levels.width, rng
-        )
+        pilot = self._pilot(score.state)
+        points = rng.standard_normal((self._scout_size(pilot), self.levels.width))
+        found = scout.Scout(self.levels.quantity, score.tolerantly, points).report()
         return Step(replace(score.state, pilot=pilot.after(found)))
+
+    def _scout_size(self, pilot: Pilot) -> int:
+        """Even a small pilot gets a scout that can tell, where the budget has room for one."""
+        affordable = (self.pilot_budget.evaluations or 0) // SCOUT_PARTS
+        return max(pilot.passage.size, min(SCOUT_SIZE, affordable))
 
     def _choose(self, score: Counting, rng: np.random.Generator) -> Step[SplittingState]:
         before = self._pilot(score.state)
         pilot, population, to = before.advance(self.levels, score, rng)
         state = replace(score.state, pilot=pilot, iterations=score.state.iterations + 1)
         shown = {"step": np.array([to.step]), "scale": np.array([to.scale])}
+        # The level at which H is just not 0 is shown as 0.
         gamma = to.gamma if abs(to.gamma) > math.ulp(0) else 0.0
         record = record_of(
             state, self.sampling.objective, gamma, population.losses, to.scale, shown

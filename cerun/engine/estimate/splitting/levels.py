@@ -49,6 +49,10 @@ class Levels:
         """The passage at the second of the stages, and the points that have left it."""
         # 2. Keep the points that reach the next level. They seed its chains.
         stage, to = stages
+        lesser = []
+        if passage.seeds is None and stage.catastrophe is not None:
+            plain = replace(population, losses=score(population.points, 1.0))
+            lesser.append(plain[self.quantity.importance(plain.losses) > stage.catastrophe])
         if to.scale == stage.scale:
             leaves = (self.quantity.importance(population.losses) > to.gamma) | to.is_last
         else:
@@ -58,7 +62,7 @@ class Levels:
 
         # 3. A point that leaves adds H times its mass to the estimate, unless it is scaled up.
         #    For an event, H is 0 before the last level.
-        leaving = population[leaves & (to.scale == 1)]
+        leaving = Population.join([*lesser, population[leaves & (to.scale == 1)]])
         passage = replace(passage, stage=passage.stage + 1, seeds=seeds)
         return passage.settle(leaving, self.quantity), leaving
 
@@ -66,7 +70,8 @@ class Levels:
         """What a passage spends from the first of these stages to the last."""
         seeds, pairs = size // self.chains.length, list(pairwise(stages))
         narrowing = self.narrowing.calls(size) * sum(one.scale != to.scale for one, to in pairs)
-        return len(pairs) * (size - seeds) + (0 if has_seeds else seeds) + narrowing
+        at_first = 0 if has_seeds else seeds + size * (stages[0].catastrophe is not None)
+        return at_first + len(pairs) * (size - seeds) + narrowing
 
     def size_for(self, stages: tuple[Stage, ...], calls: float) -> int:
         """The largest passage that so many calls pay for."""

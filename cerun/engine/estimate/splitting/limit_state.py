@@ -46,7 +46,15 @@ class LimitState(Generic[Counted]):
         is_scaled = bool(np.any(scale != 1))
         inputs = np.clip(scale * points, -FURTHEST, FURTHEST) if is_scaled else points.copy()
         stream, self._batches = self._stream.child(self._batches), self._batches + 1
-        batch = self._sampling.score(self._from_normals(inputs), stream, self._out_of_time)
+        try:
+            batch = self._sampling.score(self._from_normals(inputs), stream, self._out_of_time)
+        except RunError as error:
+            if not is_scaled:
+                raise
+            raise RunError(
+                f"{error} Splitting had scaled the inputs up, to find the event. Let the model "
+                "return NaN where it cannot be computed."
+            ) from error.__cause__
         self.state = count_evaluations(self.state, batch, self._sampling.objective)
         self.scaled_failures += batch.failures * is_scaled
         if len(batch) < len(points):

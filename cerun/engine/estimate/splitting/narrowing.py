@@ -21,11 +21,13 @@ KEEPING_SHARE = 0.15
 THINNING = 3
 # The next scale is to leave this share of effective points, within this factor. Where carrying
 # costs no calls, shorter strides are worth their while.
-AIM, AIM_WITHOUT_CALLS, LEEWAY = 0.15, 0.27, 1.5
+AIM, AIM_WITHOUT_CALLS, LEEWAY = 0.15, 0.45, 1.5
 # It is found in at most so many trials, on this many points where they cost calls.
 TRIALS, TRIAL_POINTS = 4, 80
 # The first rise in 1 / scale^2 to try, which suits a reliability index of 5, and the least.
 FIRST_STRIDE, LEAST_STRIDE = 0.12, 0.005
+# A trial cannot show the weight of points that the pilot lacks, so no rise is larger than this.
+MOST_STRIDE = 0.25
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,9 @@ class Narrowing:
             scale = _scale_after(stage, stride)
             logs = self.carry(tried, stage, scale, size, score, rng).log_masses
             left = effective_size(relative_weights(logs)) / len(tried) if len(logs) else 0
-            if left >= aim / LEEWAY and (left <= aim * LEEWAY or scale == 1):
+            if left >= aim / LEEWAY and (
+                left <= aim * LEEWAY or scale == 1 or stride >= MOST_STRIDE
+            ):
                 break
             factor = math.log(aim) / math.log(min(max(left, 0.005), 0.7))
             stride = max(factor * (scale**-2 - stage.scale**-2), LEAST_STRIDE)
@@ -111,4 +115,4 @@ class Narrowing:
 
 
 def _scale_after(stage: Stage, stride: float) -> float:
-    return max(1.0, float((stage.scale**-2 + stride) ** -0.5))
+    return max(1.0, float((stage.scale**-2 + min(stride, MOST_STRIDE)) ** -0.5))

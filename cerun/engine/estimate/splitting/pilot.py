@@ -58,7 +58,11 @@ class Pilot:
         least = scouting.scale or 1.0
         scales = [1.0] * scouting.score_leads + [least] * (least > 1)
         scales += [scale for scale in SCALES if scale > least]
-        return replace(self, scales=tuple(scales), stages=(Stage(scale=scales[0]),))
+        return replace(
+            self,
+            scales=tuple(scales),
+            stages=(Stage(scale=scales[0], catastrophe=scouting.catastrophe),),
+        )
 
     def advance(
         self, levels: Levels, score: Score, rng: np.random.Generator
@@ -68,16 +72,17 @@ class Pilot:
         stage = replace(self.stages[-1], step=step)
         tuned = replace(self, stages=(*self.stages[:-1], stage))
         to, share = tuned._next_stage(levels, population, score, rng)
-        is_climbing = stage.gamma > levels.quantity.threshold
+        is_climbing = stage.gamma > (stage.catastrophe or levels.quantity.threshold)
         if is_climbing and self._is_held_back(share, levels):
             return self._begin_again(to.gamma, share), population, to
         if share:
             passage, leaving = levels.cross(self.passage, population, (stage, to), score, rng)
-            if len(leaving) if to.is_last else passage.seeds:
+            if len(leaving) > 0 if to.is_last else passage.seeds is not None:
                 crossed = replace(tuned, passage=passage, stages=(*tuned.stages, to), stalled=0)
                 return crossed._take_note(leaving, levels.quantity, rng), population, to
         # No point got there. Let the chains run on, and look again.
-        seeds = self.passage.seeds and population.resample(len(self.passage.seeds), rng)
+        seeds = self.passage.seeds
+        seeds = None if seeds is None else population.resample(len(seeds), rng)
         passage = replace(self.passage, seeds=seeds)
         return replace(tuned, passage=passage, stalled=self.stalled + 1), population, to
 
@@ -90,17 +95,18 @@ class Pilot:
         and then, for an expectation, climb on through |H|.
         """
         stage, quantity = self.stages[-1], levels.quantity
-        if stage.gamma <= quantity.threshold and stage.scale > 1:
+        threshold = stage.catastrophe or quantity.threshold
+        if stage.gamma <= threshold and stage.scale > 1:
             size = self.passage.size
             scale = levels.narrowing.next_scale(population, self.stages, size, score, rng)
             return replace(stage, scale=scale, is_last=scale == 1 and quantity.is_indicator), 1
         importance = quantity.importance(population.losses)
         gamma, share = _next_gamma(importance, population.shares, 1 / levels.chains.length)
-        if gamma > quantity.threshold:
+        if gamma > threshold:
             return replace(stage, gamma=gamma), share
         if quantity.is_indicator or stage.scale > 1:
-            share = float(population.shares[importance <= quantity.threshold].sum())
-            return replace(stage, gamma=quantity.threshold, is_last=stage.scale == 1), share
+            share = float(population.shares[importance <= threshold].sum())
+            return replace(stage, gamma=threshold, is_last=stage.scale == 1), share
         passes = (importance <= gamma) & (share > 0)
         is_last = not _needs_level(population, passes, self.passage, quantity)
         return replace(stage, gamma=gamma, is_last=is_last), 1 if is_last else share
@@ -113,7 +119,7 @@ class Pilot:
     def _begin_again(self, gamma: float, share: float) -> Pilot:
         tried = (*self.held_back, (gamma, 1 - share))
         at = len(tried) if len(tried) < len(self.scales) else tried.index(min(tried))
-        first = Stage(scale=self.scales[at])
+        first = Stage(scale=self.scales[at], catastrophe=self.stages[0].catastrophe)
         return Pilot(Passage(self.passage.size), self.scales, tried, (first,))
 
     def _take_note(
@@ -124,7 +130,7 @@ class Pilot:
         found = replace(leaving[terms.rows], log_masses=terms.logs)
         if len(found) > WITNESSES:
             found = found.resample(WITNESSES, rng)
-        witnesses = Population.join([*filter(None, [self.witnesses]), found])
+        witnesses = found if self.witnesses is None else Population.join([self.witnesses, found])
         sums = self.passage.add_to(self.sums, leaving) if self.is_done else self.sums
         return replace(self, witnesses=witnesses, sums=sums)
 

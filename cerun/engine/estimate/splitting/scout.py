@@ -1,11 +1,11 @@
-"""Finds out whether the score leads to all of the event.
+"""Finds out whether the score leads to all that matters.
 
 It may not: it may be flat, or be the worst of several limit states in unlike units, of which the
 steepest shows only at the last moment. Levels of such a score starve whole regions. Inputs that are
 scaled up meet the event whatever the score does on the way, and so show where it lies.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,12 +13,18 @@ from cerun.engine.arrays import Array
 from cerun.engine.estimate.quantities import Quantity
 from cerun.engine.estimate.splitting.chains import Score
 
-# The scales that are tried in turn, on this part of the points, until this share meets the event.
+# Scales are tried in turn, each on one in LADDER_PART of the points, until ENOUGH_HITS of those
+# meet the event.
 LADDER = (1.25, 1.6, 2.0, 2.5, 3.2, 4.0, 5.5, 8.0)
 LADDER_PART, ENOUGH_HITS = 5, 0.035
-# The score leads if all but a few of the points that meet the event when scaled up are, unscaled,
-# among its best: a quarter, or this many times their own share.
-BEST_SHARE, BEST_FACTOR, FEW = 0.25, 3, 0.04
+# The score leads if all but FEW of the points that meet the event when scaled up are, unscaled,
+# among its best: BEST_SHARE, or BEST_FACTOR times their own share. Fewer hits prove nothing.
+BEST_SHARE, BEST_FACTOR, FEW, FEWEST_HITS = 0.25, 3, 0.04, 15
+# For an expectation, scores this many times those of the scale before are a catastrophe: an event
+# of its own, which may be rare and still make up the mean.
+JUMP = 100
+# Plain draws are enough for what is common at this scale, so a catastrophe is sought beyond it.
+PLAIN_REACH = 1.6
 
 
 @dataclass(frozen=True)
@@ -28,30 +34,54 @@ class Scouting:
     # The least scale at which the event is common, if any.
     scale: float | None = None
     score_leads: bool = True
+    # Where that event is a catastrophe among common scores: its importance is at most this.
+    catastrophe: float | None = None
 
 
 def most_calls(size: int) -> int:
-    """What `scout` can spend."""
-    return (1 + len(LADDER)) * (size // LADDER_PART) + size + size // LADDER_PART
+    """What `Scout.report` can spend."""
+    return (2 + len(LADDER)) * (size // LADDER_PART) + size
 
 
-def scout(
-    quantity: Quantity, score: Score, size: int, width: int, rng: np.random.Generator
-) -> Scouting:
-    """With `size` points of `width` standard normals."""
-    points, few = rng.standard_normal((size, width)), size // LADDER_PART
+class Scout:
+    """Looks at one sample of standard normal points under ever larger scales."""
 
-    def meets_event(rows: slice, scale: float) -> Array:
-        return np.asarray(quantity.importance(score(points[rows], scale)) <= quantity.threshold)
+    def __init__(self, quantity: Quantity, score: Score, points: Array) -> None:
+        self._quantity, self._score, self._points = quantity, score, points
+        self._few = len(points) // LADDER_PART
+        self._usual = self._importance(points[: self._few], 1.0)
 
-    usual = quantity.importance(score(points[:few], 1.0))
-    if np.mean(usual <= quantity.threshold) >= ENOUGH_HITS:
-        return Scouting()
-    for scale in LADDER:
-        if (hits := meets_event(slice(few), scale)).mean() >= ENOUGH_HITS:
-            hits = np.append(hits, meets_event(slice(few, None), scale))
-            best_share = min(max(BEST_SHARE, BEST_FACTOR * hits.mean()), 0.6)
-            bar = np.sort(usual)[int(best_share * few)]
-            behind = quantity.importance(score(points[hits][:few], 1.0)) >= bar
-            return Scouting(scale, score_leads=bool(behind.sum() <= max(FEW * len(behind), 1)))
-    return Scouting()
+    def report(self) -> Scouting:
+        """For an event; or for an expectation's H being other than 0, or for its catastrophe."""
+        threshold, is_event = self._quantity.threshold, self._quantity.is_indicator
+        found, last = None, self._usual
+        is_met = bool(np.mean(last <= threshold) >= ENOUGH_HITS)
+        for scale in () if is_met and is_event else LADDER:
+            # Once the scores sought are common, only far larger ones are news.
+            sought = (
+                JUMP * float(np.sort(last)[max(int(ENOUGH_HITS * self._few) - 1, 0)])
+                if is_met
+                else threshold
+            )
+            last = self._importance(self._points[: self._few], scale)
+            if sought <= threshold and np.mean(last <= sought) >= ENOUGH_HITS:
+                found, is_met = (last <= sought, scale, sought), True
+                if is_event or scale > PLAIN_REACH:
+                    break
+        if found is None:
+            return Scouting()
+        scouting = Scouting(found[1], self._score_leads(*found))
+        if found[2] == threshold:
+            return scouting
+        return Scouting() if scouting.score_leads else replace(scouting, catastrophe=found[2])
+
+    def _score_leads(self, first_hits: Array, scale: float, threshold: float) -> bool:
+        further_hits = self._importance(self._points[self._few :], scale) <= threshold
+        hits = np.append(first_hits, further_hits)
+        best_share = min(max(BEST_SHARE, BEST_FACTOR * hits.mean()), 0.6)
+        bar = np.sort(self._usual)[int(best_share * self._few)]
+        behind = self._importance(self._points[hits][: self._few], 1.0) >= bar
+        return len(behind) >= FEWEST_HITS and bool(behind.mean() <= FEW)
+
+    def _importance(self, points: Array, scale: float) -> Array:
+        return self._quantity.importance(self._score(points, scale))
