@@ -1,9 +1,6 @@
 """Importance sampling, checked by splitting, which takes over where the check fails.
 
-A fitted density can lose regions of an event, and its own draws cannot show that. The points that
-a splitting pilot leaves in the event, its witnesses, are draws from the ideal density, whatever the
-fit. If the fitted density would hardly ever draw some of them, it has lost mass.
-
+This is the order of the work, and how the budget is shared out; `witnesses` has the check itself.
 The choice is made before the final sample of either estimator is drawn, so it biases neither.
 """
 
@@ -14,8 +11,6 @@ from enum import Enum, auto
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from cerun.engine.arrays import Array
 from cerun.engine.budget import Budget, Clock, Timer
 from cerun.engine.estimate.estimator import Choice, Doubt, Estimator, Summary
@@ -25,9 +20,8 @@ from cerun.engine.estimate.importance_sampling import (
     ImportanceState,
 )
 from cerun.engine.estimate.splitting.estimator import Splitting, SplittingState
+from cerun.engine.estimate.witnesses import Check, found_more, judge
 from cerun.engine.steps import Step, Totals
-
-# How the run's calls and time are shared out.
 
 # Most fits that work need no more levels than this.
 USUAL_LEVELS = 8
@@ -40,38 +34,15 @@ SPLITTING_REACH = 1e-12
 SHARE_OF_USUAL = 0.87
 # Of what they leave, the pilot gets this share; the larger where they did not come to the event.
 PILOT_SHARE, PILOT_SHARE_ALONE = 0.4, 0.6
-# It is sized for the levels that the rough estimate calls for and this many more, or for this many.
+# It is sized for the levels that the rough estimate calls for and SPARE_LEVELS more, or where there
+# is none for GUESSED_LEVELS.
 SPARE_LEVELS, GUESSED_LEVELS = 6, 12
 # A smaller pilot shows too little.
 LEAST_PILOT_SIZE = 200
 
-# The check is on a draw's second moment over its squared mean, as the witnesses show it.
-
-# A witness counts for at most this: one draw there would outweigh a final sample of the usual size.
-REACH = 20_000
-# The check fails above this. That is well below splitting's own variance a call, since so heavy a
-# tail is mostly a sign of more mass that the witnesses did not meet. Splitting's grows with the
-# squared logarithm of the probability, so for the rarest events that is the limit instead.
-MOST_MOMENT = 200
-# It also fails where splitting is the more precise, unless the moment is as low as this.
-FINE_MOMENT = 25
-# The final sample's variance is taken to be at least the moment less SLACK: 1 for the squared mean,
-# and the rest for the moment's own noise.
-SLACK = 3
 # With at most this many inputs, all continuous, a defensive component seldom misses a region, and
 # an answer that could not be checked is no cause for a warning.
 FEW_INPUTS = 10
-# The rough estimate is held against splitting's if it rests on at least this many effective draws.
-ROUGH_DRAWS = 10
-
-
-@dataclass(frozen=True)
-class Check:
-    """What the witnesses say of the fitted density."""
-
-    passed: bool
-    # None where the levels never came to the event.
-    moment: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +111,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             own,
             choice=choice,
             pilot_stop=self._splitting(state).pilot_stop(state.splitting),
-            lost_share=(state.check.moment or 0) / REACH if state.check else None,
+            lost_share=state.check.lost_share if state.check else None,
             doubts=self._doubts(state, choice, own, other),
             failures=own.failures + other.failures,
             furthest=min(furthest, default=None),
@@ -198,18 +169,13 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         return Step(state, record, step.provisional, step.done)
 
     def _check(self, state: CheckedState) -> Check:
-        """A draw's relative second moment is the ideal density's mean of |H| W / estimate."""
         fit, pilot = state.importance, state.splitting.pilot
         assert pilot is not None and pilot.witnesses is not None
         if not self.importance.came_to_event(fit):
             return Check(passed=False)
-        witnesses = pilot.witnesses
-        logs = self._log_ratios(fit, witnesses.points) - fit.rough.log_magnitude
-        logs += self.importance.quantity.terms(witnesses.losses).logs
-        moment = float(witnesses.shares @ np.exp(np.minimum(logs, math.log(REACH))))
+        log_ratios = self._log_ratios(fit, pilot.witnesses.points)
         rival = self.splitting.variance_a_call(state.splitting)
-        depth = fit.rough.log_magnitude if self.importance.quantity.is_indicator else 0
-        return Check(moment <= min(max(rival, FINE_MOMENT), max(MOST_MOMENT, depth**2)), moment)
+        return judge(pilot.witnesses, log_ratios, self.importance.quantity, fit.rough, rival)
 
     def _log_ratios(self, fit: ImportanceState, normals: Array) -> Array:
         return self.importance.final_log_ratios(fit, self.splitting.from_normals(normals))
@@ -226,18 +192,11 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         is_plain = levels.width == levels.narrowing.continuous_inputs <= FEW_INPUTS
         if choice is Choice.UNCHECKED and not is_plain:
             return (*own.doubts, Doubt.UNCHECKED)
-        if state.check and self._found_more(state.importance, own):
+        fit = state.importance
+        is_comparable = self.importance.quantity.is_indicator and self.importance.came_to_event(fit)
+        if state.check and is_comparable and found_more(fit.rough, own):
             return (*own.doubts, Doubt.METHODS_DISAGREE)
         return own.doubts
-
-    def _found_more(self, fit: ImportanceState, by_splitting: Summary) -> bool:
-        """Whether the fitted density, which can only lose mass, met clearly more than splitting."""
-        draws = fit.rough.effective_size
-        is_comparable = self.importance.quantity.is_indicator and self.importance.came_to_event(fit)
-        if not (is_comparable and by_splitting.hits and draws >= ROUGH_DRAWS):
-            return False
-        least = fit.rough.log_magnitude + math.log1p(-3 / math.sqrt(draws))
-        return least > by_splitting.log_unit + math.log(by_splitting.interval[1])
 
     def _importance(
         self, state: CheckedState, phase: _Phase = _Phase.IMPORTANCE
@@ -245,7 +204,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         own = replace(self.importance, budget=self.importance.budget.after(state.splitting))
         if state.check:
             # No further level: the density that was checked is the one to draw from.
-            known = (state.check.moment or 0) - SLACK
+            known = state.check.known_variance
             most = self.splitting.usual_total - state.splitting.evaluations
             return replace(own, level_budget=Budget(0), known_variance=known, most_total=most)
         if phase is _Phase.LEVELS and self._is_floundering(state.importance):
