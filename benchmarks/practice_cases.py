@@ -1,4 +1,4 @@
-"""Rare events of further kinds from practice, with exact answers. None was in view while tuning."""
+"""Rare events of further kinds from practice, with exact answers."""
 
 import math
 

@@ -35,9 +35,9 @@ class Doubt(Enum):
 
 def doubt_of(budget: Budget, evaluations: int, seconds: float) -> Doubt | None:
     """The limit that so many evaluations and seconds reach, if any."""
-    if not budget.affordable(1, evaluations):
-        return Doubt.OUT_OF_CALLS
-    return Doubt.OUT_OF_TIME if budget.out_of_time(seconds) else None
+    doubts = {"max_evaluations": Doubt.OUT_OF_CALLS, "max_seconds": Doubt.OUT_OF_TIME}
+    limit = budget.exhausted(evaluations, seconds)
+    return doubts[limit] if limit else None
 
 
 class Choice(Enum):

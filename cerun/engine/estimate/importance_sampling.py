@@ -125,8 +125,10 @@ class ImportanceSampling(Estimator[ImportanceState]):
     def summary(self, state: ImportanceState) -> Summary:
         summary = self._final(state).summary()
         doubts: list[Doubt] = []
-        if summary.effective_size < PLENTY_OF_DRAWS and not self.came_to_event(state):
-            doubts += filter(None, [self._levels_stop(state)] * bool(self.max_levels))
+        fell_short = self.max_levels > 0 and not self.came_to_event(state)
+        cause = self._levels_stop(state)
+        if fell_short and cause and summary.effective_size < PLENTY_OF_DRAWS:
+            doubts.append(cause)
         if summary.hits and summary.effective_size < FEWEST_DRAWS:
             doubts.append(Doubt.FEW_DRAWS)
         elif has_heavy_tail(state.final.largest_logs, summary):

@@ -41,22 +41,16 @@ def _uniform(low: Array, high: Array) -> Transform:
     return transform
 
 
-def _by_quantiles(lower: Transform, upper: Transform) -> Transform:
+def _gamma(shape: Array, scale: Array) -> Transform:
     """Above the median through the survival function, where the CDF has no digits left."""
+    from scipy.special import gammainccinv, gammaincinv
 
     def transform(z: Array) -> Array:
         tails = np.exp(_log_cdf(-np.abs(z)))
-        return np.where(z > 0, upper(tails), lower(tails))
+        upper, lower = gammainccinv(shape, tails), gammaincinv(shape, tails)
+        return np.asarray(scale * np.where(z > 0, upper, lower))
 
     return transform
-
-
-def _gamma(shape: Array, scale: Array) -> Transform:
-    from scipy.special import gammainccinv, gammaincinv
-
-    return _by_quantiles(
-        lambda q: scale * gammaincinv(shape, q), lambda q: scale * gammainccinv(shape, q)
-    )
 
 
 @dataclass(frozen=True, eq=False)

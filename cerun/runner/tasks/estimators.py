@@ -95,7 +95,7 @@ class Estimators:
             raise OptionError("method", "splitting needs inputs that are a function of normals.")
         cells = Cells(problem.space.cuts)
         # The share rho of a level seeds the chains that fill the next.
-        length = min(max(round(settings.N / construction.elite_size(settings)), 2), 100)
+        length = limits.clamped(round(settings.N / construction.elite_size(settings)), 2, 100)
         least_step = LEAST_STEP_UNDER_NOISE if problem.noisy else LEAST_STEP
         chains = Chains(self.quantity, cells, length, least_step)
         narrowing = Narrowing(self.quantity, cells, inputs.size - len(cells.columns))
