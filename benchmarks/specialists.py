@@ -9,8 +9,8 @@ from scipy.optimize import LinearConstraint, milp
 import cerun
 from benchmarks.measure import ROOT, Figure, peer, public_instances, seconds_of
 from cerun.formats.cities import read_cities
+from cerun.formats.files.text import read_text
 from cerun.formats.knapsacks import read_knapsacks
-from cerun.formats.text import read_text
 
 SEEDS = range(1, 6)
 

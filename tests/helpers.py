@@ -121,3 +121,7 @@ def assert_drawn_with(samples, chances):
     common = [order for order in chances if expected[order] > 20]
     statistic = sum((counts[order] - expected[order]) ** 2 / expected[order] for order in common)
     assert stats.chi2.sf(statistic, len(common)) > 1e-4
+
+
+def solved(config, instance, **options):
+    return cerun.solve(config, problem={"instance": instance, **options}, seed=1)

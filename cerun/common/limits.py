@@ -3,6 +3,8 @@
 from cerun.errors import InputError
 
 FILE_BYTES = 256 * 2**20
+WORKBOOK_CELLS = 10_000_000
+WORKBOOK_MEMORY = 2 * 2**30
 TRACE_BYTES = 4 * 2**30
 CONFIG_BYTES = 16 * 2**20
 CONFIG_VALUES = 2_000_000

@@ -15,7 +15,7 @@ from cerun.common import limits
 from cerun.common.wording import shortened
 from cerun.config.yaml_reader import Key, parse_yaml
 from cerun.errors import InputError, OptionError
-from cerun.formats.text import TextFile, place
+from cerun.formats.files.text import TextFile, place
 
 # These may be written as a plugin's bare name, in place of a mapping with the key `name`.
 PLUGIN_KEYS = ("problem", "sampler")
@@ -32,6 +32,8 @@ class Document:
     overrides: dict[Key, str] = field(default_factory=dict)
     # For a config that was stored with a run: the SHA-256 that its files had then, by key.
     digests: Mapping[str, str] = field(default_factory=dict)
+    # What was assumed in reading it.
+    cautions: list[str] = field(default_factory=list)
 
     @staticmethod
     def of_yaml(file: TextFile) -> Document:
@@ -51,7 +53,11 @@ class Document:
     def _assign(self, assignment: str) -> None:
         dotted, equals, text = assignment.partition("=")
         if not equals:
-            raise InputError(f"'{assignment}' is not an override. Write KEY=VALUE, as in N=2000.")
+            is_file = os.path.isfile(assignment)
+            example = f"problem.instance={assignment}" if is_file else "N=2000"
+            raise InputError(
+                f"'{assignment}' is not an override. Write KEY=VALUE, as in {example}."
+            )
         origin = f"override {shortened(assignment)}"
         value, _ = parse_yaml(text, lambda _, message: InputError(f"{origin}: {message}"))
         self.override(dotted.strip(), value, origin)

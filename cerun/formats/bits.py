@@ -3,7 +3,7 @@
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.formats.text import TextFile
+from cerun.formats.files.text import TextFile
 
 
 def read_bits(file: TextFile) -> Array:

@@ -3,13 +3,22 @@
 import re
 from collections.abc import Iterable
 
-from cerun.formats.numbers import is_number
-
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<sign>[ ',.])\d{3}((?P=sign)\d{3})*((?!(?P=sign))[.,]\d+)?", re.ASCII
 )
 _WITH_UNIT = re.compile(r"[-+]?[$€£¥] ?-?\d[\d.,' ]*|[-+]?\d[\d.,' ]*([$€£¥%]| [^\W\d]{1,3})")
+# Digits that spreadsheets of East Asia type in full width.
+_FULL_WIDTH = str.maketrans("".join(map(chr, range(0xFF0B, 0xFF1A))), "+,-./0123456789")
+INFINITY = ("inf", "+inf", ".inf", "infinity", "∞")
+# What people write in a cell that has no value.
+NOTHING = ("", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "none", "null")
+
+
+def is_number(word: str) -> bool:
+    """Whether it is a plain decimal, perhaps with an exponent. Not `inf`, `nan` or `1_000`."""
+    return _NUMBER.fullmatch(word) is not None
 
 
 def unclear_sign(cell: str) -> str | None:
@@ -24,6 +33,7 @@ def _grouping_sign(cell: str) -> str | None:
 
 def plain_number(cell: str) -> str:
     """As Python writes numbers. An unclear sign is taken as decimal."""
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     return (cell.replace(sign, "") if (sign := _grouping_sign(cell)) else cell).replace(",", ".", 1)
 
 

@@ -1,15 +1,25 @@
 """DIMACS CNF, and WCNF with or without its `p` line."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cerun.common import limits
 from cerun.common.wording import counted, shortened
 from cerun.engine.arrays import Array
-from cerun.formats.text import TextFile, bare_suffix
+from cerun.formats.files.text import TextFile, bare_suffix
+from cerun.formats.numbers import ENDS_EARLY
 
 LARGEST_WEIGHT = 2**64
+# Lines of the format's extensions, by their first word.
+_EXTENSIONS = {
+    r"x": "XOR clauses",
+    r"[aer]\s": "quantifiers",
+    r"[kb]\s|.*[<>]=": "cardinality constraints",
+    r"vp\s|p\s+pw?cnf": "a projection",
+}
+_EXTENSION = re.compile("|".join(f"({start})" for start in _EXTENSIONS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +54,16 @@ def read_formula(file: TextFile) -> Formula:
     lines = lines[: next((i for i, (_, line) in enumerate(lines) if line[0] == "%"), len(lines))]
     if not lines:
         raise file.error(None, "the file has only comments.")
+    for number, line in lines:
+        if (line[0].isalpha() or "=" in line) and (match := _EXTENSION.match(line)):
+            kind = [*_EXTENSIONS.values()][(match.lastindex or 1) - 1]
+            raise file.error(number, f"cerun cannot honour {kind}. It reads plain clauses.")
     if lines[0][1][0] == "p":
-        header, body = _read_header(file, *lines[0]), lines[1:]
+        header = _read_header(file, *lines[0])
+        body = [(number, line) for number, line in lines[1:] if line[0] != "w"]
+        # With lines that weigh literals, `p wcnf` does not mean that clauses have weights.
+        if len(body) < len(lines) - 1 and header.top is None:
+            header = replace(header, weighted=False)
     elif bare_suffix(file.path) == ".wcnf" or any(line.startswith("h ") for _, line in lines):
         header, body = _Header(weighted=True), lines
     else:
@@ -122,12 +140,10 @@ class _Clauses:
         header, found = self._header, len(self._starts) - 1
         if self._is_open:
             raise self._file.error(
-                last_line, f"clause {found + 1:,} does not end in 0. The file is cut short."
+                last_line, f"clause {found + 1:,} does not end in 0, so more may be missing."
             )
         if header.clauses not in (None, found):
-            message = (
-                f"expected {header.clauses:,} clauses, found {found:,}. The file is cut short."
-            )
+            message = f"expected {header.clauses:,} clauses, found {found:,}. {ENDS_EARLY}"
             raise self._file.error(last_line, message)
         literals = np.array(self._literals, dtype=np.int32)
         variables = header.variables or int(np.abs(literals).max(initial=1))

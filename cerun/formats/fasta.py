@@ -1,6 +1,6 @@
 """FASTA files, or plain ones with a sequence a line."""
 
-from cerun.formats.text import TextFile
+from cerun.formats.files.text import TextFile
 
 
 def read_sequences(file: TextFile) -> list[str]:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.formats.tables import TITLE_ROWS, folded, read_table
-from cerun.formats.text import TextFile
+from cerun.formats.files.text import TextFile
+from cerun.formats.tables.table import TITLE_ROWS, folded, read_table, without_unit
 
 PROFIT_COLUMNS = ("profit", "profits", "value", "values")
 NAME_COLUMNS = ("name", "item", "id", "label")
 CAPACITY_ROWS = ("capacity", "capacities")
+# Columns that would make it another problem than the free choice of single items.
+RULE_COLUMNS = ("required", "mandatory", "must", "forced", "requires", "conflicts", "excludes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +28,15 @@ class Items:
     constraint_names: list[str] | None = None
     # The problem's name within a bundle.
     title: str | None = None
+    # Whether the file shows which item each weight belongs to.
+    has_rows_by_item: bool = False
 
 
 def has_item_header(lines: list[tuple[int, str]]) -> bool:
     """Whether one of the first lines is a table's header with a column of profits."""
     rows = (re.split(r"[,;\t|]", line) for _, line in lines[:TITLE_ROWS])
     return any(
-        len(cells) > 1 and folded(cell.strip('" ')) in PROFIT_COLUMNS
+        len(cells) > 1 and without_unit(cell.strip('" ')) in PROFIT_COLUMNS
         for cells in rows
         for cell in cells
     )
@@ -44,6 +48,11 @@ def read_item_table(file: TextFile) -> Items:
     profit, name = table.column(PROFIT_COLUMNS), table.find(NAME_COLUMNS)
     if name is None:
         name = next(filter(table.is_prose, range(len(table.header))), None)
+    if (rule := table.find(RULE_COLUMNS)) is not None and table.is_prose(rule):
+        message = (
+            f"the column '{table.header[rule]}' is not honoured: any item may be chosen or not."
+        )
+        file.caution(None, f"{message} A `model` can state such rules.")
     columns = [
         column
         for column, title in enumerate(table.header)
@@ -67,4 +76,5 @@ def read_item_table(file: TextFile) -> Items:
         capacities=np.array(capacities) if capacities else None,
         item_names=None if name is None else items.texts(name),
         constraint_names=[table.header[column] for column in columns],
+        has_rows_by_item=True,
     )

@@ -1,6 +1,7 @@
-"""Knapsack files in the two layouts of OR-Library. A table of items is passed on."""
+"""Knapsack files in the two layouts of OR-Library. Lists and tables of items are passed on."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,22 @@ import numpy as np
 from cerun.common import limits
 from cerun.common.wording import shortened
 from cerun.errors import InputError
+from cerun.formats.cells import is_number
+from cerun.formats.files.text import TextFile
+from cerun.formats.item_lists import (
+    is_pisinger_bundle,
+    item_list_layout,
+    read_item_list,
+    read_pisinger_bundle,
+)
 from cerun.formats.items import Items, has_item_header, read_item_table
-from cerun.formats.numbers import Numbers, is_number
-from cerun.formats.text import TextFile, bare_suffix
+from cerun.formats.numbers import Numbers
 
 _PROBLEM_LINE = re.compile(r"problem\s+(\S+?)(?:\.dat)?", re.IGNORECASE)
 _COMMENT = re.compile(r"//|#")
 
 Lines = list[tuple[int, str]]
+Reading = Callable[[], list[Items]]
 
 
 def read_knapsacks(file: TextFile) -> list[Items]:
@@ -32,9 +41,16 @@ def read_knapsacks(file: TextFile) -> list[Items]:
             replace(_read_single(_numbers(file, lines[start + 1 : end])), title=title)
             for (start, title), end in zip(titles, ends, strict=True)
         ]
-    if bare_suffix(file.path) in {".csv", ".tsv"} or has_item_header(lines):
+    if is_pisinger_bundle(lines):
+        return read_pisinger_bundle(file, lines)
+    if file.is_table or has_item_header(lines):
         return [read_item_table(file)]
-    return _read_untitled(_numbers(file, lines))
+    numbers = _numbers(file, lines)
+    if not (layout := item_list_layout(numbers)):
+        return _read_untitled(numbers)
+    return _first_that_fits(
+        lambda: [read_item_list(numbers, layout)], lambda: _read_untitled(numbers)
+    )
 
 
 def _numbers(file: TextFile, lines: Lines) -> Numbers:
@@ -44,7 +60,7 @@ def _numbers(file: TextFile, lines: Lines) -> Numbers:
         found = f"found '{shortened(lines[0][1])}'" if lines else "found nothing"
         raise file.error(
             lines[0][0] if lines else None,
-            f"expected OR-Library numbers or a table with a 'profit' column, {found}.",
+            f"expected the numbers of a knapsack or a table with a 'profit' column, {found}.",
         )
     return Numbers(file, lines[numeric[0] : numeric[-1] + 1])
 
@@ -60,7 +76,11 @@ def _read_untitled(numbers: Numbers) -> list[Items]:
         # One problem has equally many numbers in both layouts: only its header tells them apart.
         return _read_sequence(numbers, 0, 1) if first_line == 3 else [_read_single(numbers)]
 
-    likelier, other = (counted, single) if first_line == 1 else (single, counted)
+    return _first_that_fits(*((counted, single) if first_line == 1 else (single, counted)))
+
+
+def _first_that_fits(likelier: Reading, other: Reading) -> list[Items]:
+    """Where neither fits, the fault is that of the likelier reading."""
     try:
         return likelier()
     except InputError as error:
@@ -76,7 +96,7 @@ def _read_single(numbers: Numbers) -> Items:
     size = numbers.count_at(1, "items", limits.VARIABLES)
     needed = 2 + size + rows + rows * size
     if len(numbers) != needed + 1 and (len(numbers) != needed or _ends_in_optimum(numbers)):
-        why = f"{rows:,} constraints, {size:,} items and the optimum"
+        why = f"{rows:,} constraints, {size:,} items and the optimum in OR-Library's layout"
         raise numbers.wrong_count(needed + 1, why)
     profits, capacities, weights = np.split(numbers.values[2:needed], [size, size + rows])
     return Items(profits, weights.reshape(rows, size), capacities)

@@ -1,6 +1,6 @@
 """A maze as a grid of characters."""
 
-from cerun.formats.text import TextFile
+from cerun.formats.files.text import TextFile
 
 WALL, START, GOAL, FREE = "#SG."
 _SIGNS = {WALL: "#X1", START: "S", GOAL: "GE", FREE: ". 0"}

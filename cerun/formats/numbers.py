@@ -1,6 +1,5 @@
 """Numbers that stand between white space, over any number of lines."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,14 +7,11 @@ import numpy as np
 from cerun.common import limits
 from cerun.common.wording import shortened
 from cerun.engine.arrays import Array
-from cerun.formats.text import TextFile
+from cerun.formats.cells import is_number
+from cerun.formats.files.text import TextFile
 
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-
-
-def is_number(word: str) -> bool:
-    """Whether it is a plain decimal, perhaps with an exponent. Not `inf`, `nan` or `1_000`."""
-    return _NUMBER.fullmatch(word) is not None
+# A count that is not met cannot tell a damaged file from an intact one of another kind.
+ENDS_EARLY = "Some are missing, or the header does not mean what it was taken for."
 
 
 class Numbers:
@@ -58,16 +54,16 @@ class Numbers:
             raise self.error(index, f"{value:,.0f} {what} are above the limit of {most:,}.")
         return int(value)
 
-    def require_line_length(self, length: int, what: str) -> None:
-        """Refuse the first line that has numbers, but not `length` of them."""
-        for line, found in zip(self._lines, self.line_lengths, strict=True):
+    def require_line_length(self, length: int, what: str, first: int = 0) -> None:
+        """Refuse a line, from the one at `first` on, that has numbers but not `length` of them."""
+        for line, found in zip(self._lines[first:], self.line_lengths[first:], strict=True):
             if found not in (0, length):
                 raise self.file.error(line, f"expected {length} numbers ({what}), found {found}.")
 
     def wrong_count(self, expected: int, why: str, start: int = 0) -> Exception:
         """An error to raise where too few or too many numbers follow from index `start` on."""
         found = len(self) - start
-        fault = "The file is cut short." if found < expected else "There are numbers left over."
+        fault = ENDS_EARLY if found < expected else "There are numbers left over."
         message = f"expected {expected:,} numbers for {why}, found {found:,}. {fault}"
         return self.error(start + expected, message)
 

@@ -2,8 +2,8 @@
 
 from cerun.common import limits
 from cerun.engine.arrays import Array
+from cerun.formats.files.text import TextFile
 from cerun.formats.numbers import Numbers
-from cerun.formats.text import TextFile
 
 
 def read_qaplib(file: TextFile) -> tuple[Array, Array]:

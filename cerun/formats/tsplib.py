@@ -10,8 +10,8 @@ from cerun.common import limits
 from cerun.common.wording import listing, shortened
 from cerun.engine.arrays import Array
 from cerun.formats.distances import TSPLIB_RULES
+from cerun.formats.files.text import TextFile
 from cerun.formats.numbers import Numbers
-from cerun.formats.text import TextFile
 
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z_]+)\s*(:?)\s*(.*)")
 _MARK = re.compile(
@@ -24,6 +24,13 @@ _TRIANGLES = {
     for diagonal in ("", "_DIAG")
     for order in ("ROW", "COL")
 }
+_FIXED = "FIXED_EDGES_SECTION"
+_SECTIONS = {
+    *("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "EDGE_DATA_SECTION", _FIXED),
+    *("DISPLAY_DATA_SECTION", "TOUR_SECTION"),
+}
+# Keys of TSPLIB and its extensions that would change the problem.
+_OTHER_KEYS = {"CAPACITY", "DISTANCE", "GTSP_SETS", "SALESMEN", "SCALE", "SERVICE_TIME", "VEHICLES"}
 
 
 def is_tsplib(file: TextFile) -> bool:
@@ -63,6 +70,46 @@ class Tsplib:
             raise self.file.error(self.file.lines()[-1][0], f"the file ends without its {section}.")
         return Numbers(self.file, self.sections[section])
 
+    def require_known_parts(self) -> None:
+        """Refuse a key or a section of another problem, such as demands or time windows."""
+        others = [
+            (lines[0][0], name) for name, lines in self.sections.items() if name not in _SECTIONS
+        ]
+        others += [(line, key) for key, (line, _) in self.keys.items() if key in _OTHER_KEYS]
+        if others:
+            line, name = min(others)
+            raise self.file.error(line, f"cerun cannot honour {name}. To do without, delete it.")
+
+    def edges(self, section: str, size: int, layout: str = "EDGE_LIST") -> Array:
+        """The ends of a section's edges, counted from 0."""
+        numbers = self.numbers(section)
+        values = numbers.values
+        if (wrong := ~np.isin(values, [-1, *range(1, size + 1)])).any():
+            raise numbers.error(int(np.argmax(wrong)), f"nodes are numbered from 1 to {size:,}.")
+        parts = np.split(values, np.flatnonzero(values == -1) + 1)
+        lists = [part[:-1] for part in parts if len(part) > 1]
+        if not len(values) or values[-1] != -1:
+            raise numbers.error(len(values), "the edges do not end in -1, so some may be missing.")
+        if layout == "ADJ_LIST":
+            ends = np.array([[part[0], other] for part in lists for other in part[1:]])
+        elif len(lists) > 1 or len(ends := values[values > 0]) % 2:
+            raise numbers.error(len(values), "expected pairs of nodes, and then one -1.")
+        return ends.astype(np.int64).reshape(-1, 2) - 1
+
+    def graph(self, size: int) -> Array:
+        """The ends of the edges that the graph has."""
+        layout = self.word("EDGE_DATA_FORMAT", ("EDGE_LIST", "ADJ_LIST"), default="EDGE_LIST")
+        return self.edges("EDGE_DATA_SECTION", size, layout)
+
+    def fixed_edges(self, size: int) -> Array:
+        """The ends of the edges that every tour must have."""
+        if _FIXED not in self.sections:
+            return np.empty((0, 2), np.int64)
+        ends = self.edges(_FIXED, size)
+        if (ends[:, 0] == ends[:, 1]).any():
+            raise self.file.error(self.sections[_FIXED][0][0], "a fixed edge needs two nodes.")
+        return ends
+
     def _entry(self, key: str) -> tuple[int, str]:
         if key not in self.keys:
             raise self.file.error(1, f"the header has no {key}.")
@@ -76,6 +123,7 @@ def parse_tsplib(file: TextFile) -> Tsplib:
     for number, line in file.lines():
         match = _KEYWORD.fullmatch(line)
         key = match[1].upper() if match else ""
+        key = _FIXED if key == "FIXED_EDGES" else key
         if key == "EOF":
             break
         if key != "COMMENT" and (key in parsed.keys or key in parsed.sections):
@@ -91,45 +139,42 @@ def parse_tsplib(file: TextFile) -> Tsplib:
     return parsed
 
 
-def read_tsplib_distances(file: TextFile) -> tuple[Array, Array | None]:
-    """The distances, and the cities' coordinates where the file has them."""
+def read_tsplib_distances(file: TextFile) -> tuple[Array, Array | None, Array]:
+    """The distances, infinite where a graph has no edge; any coordinates; and the fixed edges."""
     parsed = parse_tsplib(file)
-    parsed.word("TYPE", ("TSP", "ATSP"), default="TSP")
-    if "FIXED_EDGES_SECTION" in parsed.sections:
-        raise file.error(
-            parsed.sections["FIXED_EDGES_SECTION"][0][0], "fixed edges are not supported."
-        )
+    kind = parsed.word("TYPE", ("TSP", "ATSP"), default="TSP")
+    parsed.require_known_parts()
     size = parsed.dimension(limits.MATRIX_ROWS)
+    distances, points = _distances(parsed, size)
+    fixed = parsed.fixed_edges(size)
+    if "EDGE_DATA_SECTION" in parsed.sections:
+        is_edge = np.eye(size, dtype=bool)
+        is_edge[tuple(np.vstack([parsed.graph(size), fixed]).T)] = True
+        distances = np.where(is_edge | (is_edge.T & (kind == "TSP")), distances, np.inf)
+    return distances, points, fixed
+
+
+def read_tsplib_graph(file: TextFile) -> tuple[int, Array, Array]:
+    """The number of nodes of an HCP file, its edges and its fixed edges, counted from 0."""
+    parsed = parse_tsplib(file)
+    parsed.word("TYPE", ("HCP",), default="HCP")
+    parsed.require_known_parts()
+    size = parsed.dimension(limits.MATRIX_ROWS)
+    return size, parsed.graph(size), parsed.fixed_edges(size)
+
+
+def _distances(parsed: Tsplib, size: int) -> tuple[Array, Array | None]:
     rule = parsed.word("EDGE_WEIGHT_TYPE", ("EXPLICIT", *TSPLIB_RULES))
     if rule == "EXPLICIT":
         drawn = "DISPLAY_DATA_SECTION" in parsed.sections
         points = _points(parsed.numbers("DISPLAY_DATA_SECTION"), size, 2) if drawn else None
         return _explicit(parsed, size), points
+    if weights := parsed.sections.get("EDGE_WEIGHT_SECTION"):
+        fault = f"these weights contradict the type {rule}. Write EXPLICIT, or delete them."
+        raise parsed.file.error(weights[0][0], fault)
     axes, distances = TSPLIB_RULES[rule]
     points = _points(parsed.numbers("NODE_COORD_SECTION"), size, axes)
     return distances(points), points[:, ::-1] if rule == "GEO" else points
-
-
-def read_tsplib_graph(file: TextFile) -> tuple[int, Array]:
-    """The number of nodes of an HCP file, and the ends of its edges, counted from 0."""
-    parsed = parse_tsplib(file)
-    parsed.word("TYPE", ("HCP",), default="HCP")
-    size = parsed.dimension(limits.MATRIX_ROWS)
-    layout = parsed.word("EDGE_DATA_FORMAT", ("EDGE_LIST", "ADJ_LIST"), default="EDGE_LIST")
-    numbers = parsed.numbers("EDGE_DATA_SECTION")
-    values = numbers.values
-    if (wrong := ~np.isin(values, [-1, *range(1, size + 1)])).any():
-        raise numbers.error(int(np.argmax(wrong)), f"nodes are numbered from 1 to {size:,}.")
-    lists = [
-        part[:-1] for part in np.split(values, np.flatnonzero(values == -1) + 1) if len(part) > 1
-    ]
-    if not len(values) or values[-1] != -1:
-        raise numbers.error(len(values), "the edges do not end in -1. The file is cut short.")
-    if layout == "ADJ_LIST":
-        ends = np.array([[part[0], other] for part in lists for other in part[1:]])
-    elif len(lists) > 1 or len(ends := values[values > 0]) % 2:
-        raise numbers.error(len(values), "expected pairs of nodes, and then one -1.")
-    return size, ends.astype(np.int64).reshape(-1, 2) - 1
 
 
 def _points(numbers: Numbers, size: int, axes: int) -> Array:

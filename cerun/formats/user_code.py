@@ -9,7 +9,7 @@ from typing import Any
 from cerun.common.wording import suggestion
 from cerun.engine.contracts.options import locate
 from cerun.errors import InputError
-from cerun.formats.text import place, shown
+from cerun.formats.files.text import place, shown
 
 
 def split_reference(reference: str) -> tuple[Path, str] | None:

@@ -15,14 +15,14 @@ from cerun.engine.contracts.options import File, Natural, count_up_to
 from cerun.engine.contracts.problem import Answer, Batching, Problem
 from cerun.engine.contracts.spaces import Binary
 from cerun.formats.bits import read_bits
-from cerun.formats.text import read_text
+from cerun.problems.shared.instance_options import FILE_KEYS, InstanceOptions
 
 
 class HiddenVector(Problem):
     """Find a secret vector of 0 and 1, told only in how many places a guess is right."""
 
-    class Options(Problem.Options):
-        alternatives = (("instance",), ("secret",), ("size", "secret_seed"))
+    class Options(InstanceOptions):
+        alternatives = (FILE_KEYS, ("secret",), ("size", "secret_seed"))
 
         instance: File | None = Field(None, description="A file of the digits 0 and 1.")
         secret: list[Literal[0, 1]] | None = Field(None, min_length=1, description="The vector.")
@@ -37,7 +37,7 @@ class HiddenVector(Problem):
 
     def __init__(self, options: Options) -> None:
         if options.instance is not None:
-            secret = read_bits(read_text(options.instance))
+            secret = read_bits(options.read())
         elif options.secret is not None:
             secret = np.array(options.secret)
         else:

@@ -13,10 +13,13 @@ from cerun.engine.contracts.options import File, Label
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.spaces import Exponentials
 from cerun.errors import OptionError
-from cerun.formats.edges import EdgeRows
-from cerun.problems.shared.instance_options import load_edges
+from cerun.formats.graphs.edges import EdgeRows
+from cerun.problems.shared.graph_options import GraphOptions
+from cerun.problems.shared.instance_options import FILE_KEYS
 
 COLUMNS = {"mean": ("mean", "mean_length", "length", "weight")}
+# What a file carries if its lengths have another distribution.
+OTHER_LAWS = {"distribution", "std", "sd", "variance"}
 
 # For each node, its arcs as (the node at the other end, the edge's number).
 Arcs = list[list[tuple[int, int]]]
@@ -25,22 +28,26 @@ Arcs = list[list[tuple[int, int]]]
 class ShortestPath(Problem):
     """The length of the shortest path between two nodes, where edge lengths are exponential."""
 
-    class Options(Problem.Options):
-        alternatives = (("instance",), ("edges",))
+    class Options(GraphOptions):
+        alternatives = (FILE_KEYS, ("edges",))
 
-        instance: File | None = Field(None, description="A CSV of edges, or a GraphML or GML file.")
+        instance: File | None = Field(None, description="A table of edges, or a graph file.")
         edges: EdgeRows | None = Field(
             None, description="The edges, each as [source, target, mean]."
         )
         source: Label = Field(description="The node where paths start.")
         target: Label = Field(description="The node where paths end.")
-        directed: bool = Field(False, description="Whether an edge is one-way.")
 
     commands = ("estimate",)
     value_label = "shortest path"
 
     def __init__(self, options: Options) -> None:
-        edges = load_edges(options.instance, options.edges, COLUMNS)
+        edges = options.load_edges(COLUMNS)
+        for name in sorted(OTHER_LAWS.intersection(edges.attributes))[:1]:
+            edges.warn(
+                f"'{name}' is not honoured: each length is exponential. A `model` has others."
+            )
+        one_way = options.directions(edges)
         means = edges.values["mean"]
         edges.require("mean", (means > 0) & np.isfinite(means), "above 0 and finite")
         self.space = Exponentials(len(edges), means)
@@ -49,10 +56,10 @@ class ShortestPath(Problem):
         self._target = edges.node(options.target, "target")
         if self._source == self._target:
             raise OptionError("target", f"'{options.target}' is the source as well.")
-        outgoing, incoming = _arcs(edges.ends, self._node_count, options.directed)
+        outgoing, incoming = _arcs(edges.ends, self._node_count, one_way)
         reached = _breadth_first(outgoing, self._source)
         if self._target not in reached:
-            way = " along the edges' directions" if options.directed else ""
+            way = " along the edges' directions" if one_way.any() else ""
             raise OptionError(
                 "target", f"no path leads from '{options.source}' to '{options.target}'{way}."
             )
@@ -88,12 +95,13 @@ class ShortestPath(Problem):
         return f"{counted(self._node_count, 'node')}, {counted(self.space.size, 'edge')}"
 
 
-def _arcs(ends: Array, node_count: int, directed: bool) -> tuple[Arcs, Arcs]:
+def _arcs(ends: Array, node_count: int, one_way: Array) -> tuple[Arcs, Arcs]:
     outgoing: Arcs = [[] for _ in range(node_count)]
-    incoming: Arcs = [[] for _ in range(node_count)] if directed else outgoing
+    incoming: Arcs = [[] for _ in range(node_count)]
     for edge, (tail, head) in enumerate(ends.tolist()):
-        outgoing[tail].append((head, edge))
-        incoming[head].append((tail, edge))
+        for start, end in [(tail, head), (head, tail)][: 1 if one_way[edge] else 2]:
+            outgoing[start].append((end, edge))
+            incoming[end].append((start, edge))
     return outgoing, incoming
 
 

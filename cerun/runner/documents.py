@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cerun.common.cautions import collecting_cautions
 from cerun.common.wording import shortened
 from cerun.config.bundled import find_config
 from cerun.config.document import Document, plain_data
 from cerun.errors import InputError
-from cerun.formats.text import read_text
+from cerun.formats.files.text import read_text
+from cerun.runner.mistaken import require_no_instance, require_no_workbook
 from cerun.traces.relocation import found_again
 from cerun.traces.trace import is_trace, parse_trace
 
@@ -30,8 +33,12 @@ def stored_document(config: Mapping[str, Any], digests: Mapping[str, str], path:
 def _read(source: object) -> Document:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A config is a path, a name or a dict, not {shortened(repr(source))}.")
-    file = read_text(find_config(os.fspath(source)))
+    path = find_config(os.fspath(source))
+    require_no_workbook(path)
+    with collecting_cautions() as cautions:
+        file = read_text(path)
     if not is_trace(file):
-        return Document.of_yaml(file)
+        require_no_instance(file)
+        return replace(Document.of_yaml(file), cautions=cautions)
     trace = parse_trace(file)
     return stored_document(trace.config, trace.digests, trace.path)

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cerun.common.cautions import collecting_cautions
 from cerun.common.wording import listing, nearest
 from cerun.config.document import Document
 from cerun.engine.contracts.abilities import ReadsFiles
@@ -14,7 +15,7 @@ from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import Space
 from cerun.errors import InputError
-from cerun.formats.text import shown
+from cerun.formats.files.text import shown
 from cerun.registry import PROBLEMS, SAMPLERS
 from cerun.runner.defaults import settings_for
 from cerun.runner.documents import stored_document
@@ -38,6 +39,8 @@ class Experiment(Setup):
     files: dict[str, Path]
     # The problem's options that were given as Python objects, which a config only names.
     callables: dict[str, Any]
+    # What was assumed about the config and its files.
+    assumptions: Sequence[str] = ()
 
     @property
     def about(self) -> dict[str, Any]:
@@ -73,8 +76,8 @@ class Experiment(Setup):
 
     @property
     def cautions(self) -> list[str]:
-        """A warning for each file that has changed."""
-        return [
+        """A warning for each assumption, and for each file that has changed."""
+        return [*self.assumptions] + [
             f"{shown(path)} has changed since the stored run, so this one may differ from it."
             for path in self.changed_files()
         ]
@@ -88,6 +91,12 @@ class Experiment(Setup):
 
 def resolve(document: Document, command: str | None = None) -> Experiment:
     """Without a command, the one that the config is written for is taken."""
+    with collecting_cautions() as assumptions:
+        experiment = _resolved(document, command)
+    return replace(experiment, assumptions=[*document.cautions, *assumptions])
+
+
+def _resolved(document: Document, command: str | None) -> Experiment:
     problem_choice = choose(PROBLEMS, _problem_section(document), document)
     problem = problem_choice.build(document)
     _check_contract(problem, document)

@@ -9,7 +9,7 @@ from typing import Any
 
 from cerun.common import limits
 from cerun.errors import InputError
-from cerun.formats.text import read_text
+from cerun.formats.files.text import read_text
 from cerun.runner.documents import load_document, stored_document
 from cerun.runner.experiment import Experiment, resolve
 from cerun.runner.run import Run

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cerun.errors import RunError
-from cerun.formats.numbers import is_number
+from cerun.formats.cells import is_number
 from cerun.result import EstimateResult, Result, SolveResult
 from cerun.runner.tasks.table import task_for
 from cerun.sweep.jobs import Outcome

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cerun.errors import InputError
-from cerun.formats.text import shown
+from cerun.formats.files.text import shown
 
 # A sweep marks a folder of traces as its own with this file.
 SWEEP_FILE = "sweep.json"

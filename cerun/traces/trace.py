@@ -7,7 +7,7 @@ from typing import Any
 
 from cerun.common import limits
 from cerun.errors import InputError
-from cerun.formats.text import TextFile, read_text, shown
+from cerun.formats.files.text import TextFile, read_text, shown
 from cerun.result import Result, stored_result
 from cerun.traces.migrations import FORMAT_VERSION, migrated
 

@@ -8,6 +8,18 @@ import pytest
 
 import cerun
 from cerun.config.bundled import bundled_config, bundled_names
+from tests.formats.test_graphs import DIMACS, MATRIX_MARKET, NESTED, graphml
+from tests.formats.test_layouts import (
+    GENERATED,
+    JOOKEN,
+    KPLIB,
+    NAMED_TRIANGLES,
+    PISINGER,
+    RING,
+    ROADS,
+    TRIANGLES,
+    tsplib,
+)
 from tests.helpers import ROOT, prepared, rng
 from tests.problems.test_applications import TAILLARD
 from tests.problems.test_knapsack import HEADED, SINGLE, TABLE
@@ -21,6 +33,13 @@ PIECES = [
 NETWORK = ["network_planning", "problem.terminals=all"]
 FILES = [
     *((["knapsack"], text) for text in (SINGLE, "1\n" + HEADED, TABLE)),
+    *((["knapsack"], text) for text in (PISINGER, KPLIB, JOOKEN, GENERATED)),
+    *((["maxcut"], text) for text in (MATRIX_MARKET, DIMACS, graphml(NESTED))),
+    *((["tsp"], text) for text in (*TRIANGLES[3:6], *NAMED_TRIANGLES[3:5], RING, ROADS)),
+    (["tsp"], tsplib([[0, 1, 2]] * 3, "TSP", "FIXED_EDGES :\n1 2\n-1\nEDGE_DATA_SECTION\n1 3 -1")),
+    (["sat_count"], "p cnf 2 1\nc p weight 1 0.3 0\nw 2 1/3\nc ind 1 2 0\n1 2 0"),
+    (["flow_shop"], "2 2\n0 1 1 9\n0 2 1 8"),
+    (["permanent"], "%%MatrixMarket matrix array real general\n2 2\n1\n2\n3\n4"),
     (["hidden_vector"], "0 1 1\n0"),
     (["sat"], "c x\np cnf 3 2\n1 -2 0\n3 0\n%\n0"),
     (["sat"], "p wcnf 2 2 9\n9 1 2 0\n4 -1 0"),

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import cerun
+from cerun.formats.files.text import read_text
 from cerun.formats.knapsacks import read_knapsacks
-from cerun.formats.text import read_text
 from tests.helpers import ROOT, all_bit_vectors, optima, problem_of, refusal, rng
 
 SINGLE = "2 3\n10 20 30\n5 6\n1 2 3\n4 3 2\n50\n"
@@ -40,7 +40,7 @@ def exact_optimum(profits, weights, capacities):
         TABLE.encode("utf-16-le"),
         TABLE.encode("utf-8-sig"),
         TABLE.encode("cp1252"),
-        gzip.compress(SINGLE.encode()),
+        gzip.compress(SINGLE.encode(), mtime=0),
     ],
 )
 def test_every_layout_gives_the_same_numbers(write, content):
@@ -59,14 +59,14 @@ def test_every_layout_gives_the_same_numbers(write, content):
         (SINGLE.replace("20", "2O"), ["line 2", "'2O'"]),
         (SINGLE.replace("20", "nan"), ["line 2", "'nan'"]),
         ("2\n" + HEADED + HEADED[:-4], ["problem 2 of 2", "expected 14", "found 12"]),
-        ("2 1000000000\n1 2", ["limit of 1,000,000"]),
+        ("2 1000000000\n1 2 3", ["limit of 1,000,000"]),
         (TABLE.replace("b,20", "b,"), ["line 3", "'profit'", "empty"]),
         (TABLE.replace("b,20", "b,20,5"), ["line 3", "expected 4 cells, found 5"]),
         (TABLE.replace("b,20", 'b,"1,200"'), ["line 3", "thousands"]),
         (TABLE.replace("size", "mass"), ["line 1", "twice"]),
         ("\n\n", ["empty"]),
-        (b"PK\x03\x04....", ["workbook"]),
-        (gzip.compress(SINGLE.encode())[:-9], ["damaged"]),
+        (b"PK\x03\x04....", ["zip data is damaged"]),
+        (gzip.compress(SINGLE.encode(), mtime=0)[:-9], ["damaged"]),
     ],
 )
 def test_a_damaged_file_is_refused_with_its_line(write, content, expected):

@@ -223,9 +223,7 @@ def test_graph_files_keep_the_order_of_their_edges(write, text):
     assert problem_of("network_planning", **options).space.costs.tolist() == [1, 2, math.inf]
     result = cerun.solve({"problem": {"name": "network_planning"} | options})
     assert result.best_value == pytest.approx(1 - 0.72)
-    assert "not valid" in refusal(
-        "network_planning", f"problem.instance={write('net', text[:-30])}"
-    )
+    assert "ML " in refusal("network_planning", f"problem.instance={write('net', text[:-30])}")
 
 
 @pytest.mark.parametrize("save", [nx.write_gml, nx.write_graphml])

@@ -50,7 +50,7 @@ def test_a_grid_agrees_with_crude_monte_carlo():
 @pytest.mark.parametrize(
     ("overrides", "expected"),
     [
-        (["problem.target=b"], "no node 'b'. Did you mean 'B'?"),
+        (["problem.target=BB"], "no node 'BB'. Did you mean 'B'?"),
         (["problem.target=A"], "the source as well"),
         (["problem.directed=true", "problem.source=B", "problem.target=A"], "no path leads"),
         (["problem.edges=[[A, B, 0]]"], "problem.edges.0: the mean must be above 0"),

@@ -12,7 +12,7 @@ from cerun.config.bundled import bundled_config, bundled_names
 from cerun.config.schema import config_schema
 from cerun.engine.contracts.options import Options
 from cerun.errors import InputError
-from cerun.formats.text import read_text
+from cerun.formats.files.text import read_text
 from cerun.formats.user_code import split_reference
 from cerun.registry import PROBLEMS, SAMPLERS, Registry
 from cerun.runner.tasks.table import TASKS, task_for

@@ -12,6 +12,8 @@ from cerun.runner.tasks.table import task_for
 
 Rows = list[tuple[str, str]]
 About = Mapping[str, Any]
+# Details whose entries another detail names.
+NAMED_BY = {"slack": "constraints"}
 
 
 def settings_rows(resolved: Mapping[str, Any], about: About, with_seed: bool = True) -> Rows:
@@ -70,9 +72,19 @@ def _solution_rows(result: SolveResult, about: About) -> Rows:
         shown |= result.best_solution
     elif about["solution_label"]:
         shown[about["solution_label"]] = result.best_solution
-    for key, detail in result.details.items():
+    for key, detail in _with_names(result.details).items():
         shown.setdefault(key.replace("_", " "), detail)
     return [(label, show_value(item)) for label, item in shown.items()]
+
+
+def _with_names(details: Mapping[str, Any]) -> dict[str, Any]:
+    """A list of numbers is shown with its names, in place of two lists."""
+    shown = dict(details)
+    for key, names_key in NAMED_BY.items():
+        values, names = shown.get(key), shown.get(names_key)
+        if isinstance(values, list) and isinstance(names, list) and len(values) == len(names):
+            shown[key] = dict(zip(map(str, shown.pop(names_key)), values, strict=True))
+    return shown
 
 
 def _estimate_rows(result: EstimateResult) -> Rows:

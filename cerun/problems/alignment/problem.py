@@ -14,14 +14,14 @@ from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import Policies
 from cerun.errors import OptionError
 from cerun.formats.fasta import read_sequences
-from cerun.formats.text import read_text
+from cerun.problems.shared.instance_options import FILE_KEYS, InstanceOptions
 
 
 class Alignment(Problem):
     """The best global alignment of two sequences."""
 
-    class Options(Problem.Options):
-        alternatives = (("instance",), ("sequences",))
+    class Options(InstanceOptions):
+        alternatives = (FILE_KEYS, ("sequences",))
 
         instance: File | None = Field(None, description="A FASTA file of two sequences.")
         sequences: Annotated[list[Label], Field(min_length=2, max_length=2)] | None = Field(
@@ -36,9 +36,7 @@ class Alignment(Problem):
     solution_label = None
 
     def __init__(self, options: Options) -> None:
-        sequences = (
-            read_sequences(read_text(options.instance)) if options.instance else options.sequences
-        )
+        sequences = read_sequences(options.read()) if options.instance else options.sequences
         if not sequences or not all(sequences):
             raise OptionError(
                 "sequences", "missing. Give two that are not empty, or a file as instance."

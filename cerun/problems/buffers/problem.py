@@ -14,8 +14,8 @@ from cerun.engine.contracts.options import File, NonNegative, Positive, count_up
 from cerun.engine.contracts.problem import Batching, Problem
 from cerun.engine.contracts.spaces import Allocations
 from cerun.errors import OptionError
-from cerun.formats.tables import read_table
-from cerun.formats.text import read_text
+from cerun.formats.tables.table import read_table
+from cerun.problems.shared.instance_options import FILE_KEYS, InstanceOptions
 
 COLUMNS = {
     "rate": ("rate", "work"),
@@ -27,10 +27,10 @@ COLUMNS = {
 class BufferAllocation(Problem):
     """Share places among the gaps of a line of unreliable machines, for the most throughput."""
 
-    class Options(Problem.Options):
-        alternatives = (("instance",), ("rates", "failure", "repair"))
+    class Options(InstanceOptions):
+        alternatives = (FILE_KEYS, ("rates", "failure", "repair"))
 
-        instance: File | None = Field(None, description="A CSV of rate, failure and repair.")
+        instance: File | None = Field(None, description="A table of rate, failure and repair.")
         rates: list[Positive] | None = Field(None, description="Each machine's rate of work.")
         failure: NonNegative | list[NonNegative] = Field(
             0.0, description="The rate, while working."
@@ -80,8 +80,10 @@ class BufferAllocation(Problem):
 
 def _load_rates(options: BufferAllocation.Options) -> Array:
     if options.instance is not None:
-        table = read_table(read_text(options.instance), COLUMNS)
-        rates = np.array([table.numbers(table.column(names)) for names in COLUMNS.values()])
+        table = read_table(options.read(), COLUMNS)
+        columns = [table.column(names) for names in COLUMNS.values()]
+        table.require_one_unit(columns)
+        rates = np.array([table.numbers(column) for column in columns])
         if (wrong := (rates[[0, 2]] <= 0).any(axis=0) | (rates[1] < 0)).any():
             line = table.rows[np.argmax(wrong)][0]
             raise table.file.error(line, "rate and repair must be above 0, and failure 0 or more.")

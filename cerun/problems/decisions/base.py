@@ -10,12 +10,13 @@ from cerun.engine.contracts.options import Count, File, Share
 from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import Policies
 from cerun.problems.decisions.process import Process
+from cerun.problems.shared.instance_options import InstanceOptions
 
 # Without a discount, a value this many times the largest reward comes from never ending.
 ENDLESS = 1e8
 
 
-class PolicyOptions(Problem.Options):
+class PolicyOptions(InstanceOptions):
     """The options that a maze and a table of transitions share."""
 
     instance: File = Field(description="The file of the process.")

@@ -12,7 +12,6 @@ from cerun.engine.arrays import Array
 from cerun.engine.contracts.options import Number, Probability
 from cerun.engine.contracts.problem import Answer
 from cerun.formats.mazes import GOAL, START, WALL, read_maze
-from cerun.formats.text import read_text
 from cerun.problems.decisions.base import PolicyOptions, PolicyProblem
 from cerun.problems.decisions.process import Process
 
@@ -32,7 +31,7 @@ class Maze(PolicyProblem):
         wall_reward: Number = Field(-50, description="For a move into a wall or off the grid.")
 
     def __init__(self, options: Options) -> None:
-        file = read_text(options.instance)
+        file = options.read()
         self._grid = grid = read_maze(file)
         open_cells = {
             (r, c): sign for r, row in enumerate(grid) for c, sign in enumerate(row) if sign != WALL

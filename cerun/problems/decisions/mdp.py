@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 
 import numpy as np
 from pydantic import Field
@@ -12,10 +13,11 @@ from cerun.engine.arrays import Array
 from cerun.engine.contracts.options import Label
 from cerun.engine.contracts.problem import Answer
 from cerun.errors import OptionError
-from cerun.formats.tables import read_table
-from cerun.formats.text import read_text
+from cerun.formats.names import spelled_as, unified
+from cerun.formats.tables.table import Table, read_table
 from cerun.problems.decisions.base import PolicyOptions, PolicyProblem
 from cerun.problems.decisions.process import Process
+from cerun.problems.shared.graph_options import NameOptions
 
 COLUMNS = {
     "state": ("state", "from"),
@@ -31,17 +33,29 @@ def _name(cell: str) -> str:
     return re.sub(r"^(-?\d+)\.0+$", r"\1", cell)
 
 
+def _names(table: Table, columns: list[int], exact: bool) -> list[list[str]]:
+    """Each row's state, action and next state, with one spelling for each."""
+    states, actions, targets = ([*map(_name, table.texts(column))] for column in columns)
+    if exact:
+        return [states, actions, targets]
+    warn = partial(table.file.caution, None)
+    same_state = unified([*states, *targets], warn, zip(states, targets, strict=True))
+    same_action = unified(actions, warn)
+    columns_and_spellings = (states, same_state), (actions, same_action), (targets, same_state)
+    return [[same.get(name, name) for name in names] for names, same in columns_and_spellings]
+
+
 class Mdp(PolicyProblem):
     """The best action in each state of a Markov decision process."""
 
-    class Options(PolicyOptions):
+    class Options(PolicyOptions, NameOptions):
         start: Label | None = Field(None, description="Left out, the table's first state.")
 
     def __init__(self, options: Options) -> None:
-        table = read_table(read_text(options.instance), COLUMNS)
+        table = read_table(options.read(), COLUMNS)
         columns = [table.column(names) for names in COLUMNS.values()]
-        states, actions, targets = ([*map(_name, table.texts(c))] for c in columns[:3])
-        chances, rewards = map(table.numbers, columns[3:])
+        states, actions, targets = _names(table, columns[:3], bool(options.exact_names))
+        chances, rewards = table.probabilities(columns[3]), table.numbers(columns[4])
         moving = {s for s, to, r in zip(states, targets, rewards, strict=True) if to != s or r}
         self._actions: dict[str, list[str]] = {state: [] for state in states if state in moving}
         rows = [row for row, state in enumerate(states) if state in moving]
@@ -50,6 +64,7 @@ class Mdp(PolicyProblem):
                 self._actions[states[row]].append(actions[row])
         numbers = {state: number for number, state in enumerate(self._actions)}
         start = options.start or states[0]
+        start = spelled_as(start, numbers) or start
         if start not in numbers:
             raise OptionError(
                 "start", f"no action leads on from '{start}'. {suggestion(start, numbers)}"

@@ -15,20 +15,19 @@ from cerun.engine.contracts.options import File, Label, Matrix
 from cerun.engine.contracts.problem import Answer, Batching, Problem
 from cerun.engine.contracts.spaces import Permutations
 from cerun.errors import OptionError
-from cerun.formats.points import load_rows
-from cerun.formats.taillard import read_taillard
-from cerun.formats.text import bare_suffix, read_text
+from cerun.formats.flow_shops import read_flow_shops, read_time_table
 from cerun.problems.shared.bundles import BundleOptions, picked
+from cerun.problems.shared.instance_options import FILE_KEYS
 
 
 class FlowShop(Problem):
     """Order jobs that pass the same machines in turn, so that the last one ends soonest."""
 
     class Options(BundleOptions):
-        alternatives = (("instance", "pick"), ("times",))
+        alternatives = ((*FILE_KEYS, "pick"), ("times",))
 
         instance: File | None = Field(
-            None, description="Taillard's layout, or a CSV with a row a job."
+            None, description="Taillard's or OR-Library's layout, or a table of jobs."
         )
         pick: Label | None = Field(None, description="One instance of a bundle, from 1.")
         times: Matrix | None = Field(None, description="A row a job, and a time a machine.")
@@ -72,6 +71,10 @@ class FlowShop(Problem):
 
 
 def _load_times(options: FlowShop.Options) -> tuple[Array, list[str] | None]:
-    if options.instance is None or bare_suffix(options.instance) in (".csv", ".tsv"):
-        return load_rows(options.instance, options.times, "times")[:2]
-    return picked(read_taillard(read_text(options.instance)), {}, options.pick), None
+    if options.instance is None:
+        if options.times is None:
+            raise OptionError("instance", "missing. Give a file as instance, or times.")
+        return np.array(options.times), None
+    if (file := options.read()).is_table:
+        return picked([read_time_table(file)], {}, options.pick)
+    return picked(read_flow_shops(file), {}, options.pick), None

@@ -12,17 +12,17 @@ from cerun.engine.contracts.options import File, Label, Number
 from cerun.errors import OptionError
 from cerun.formats.items import Items
 from cerun.formats.knapsacks import read_knapsacks
-from cerun.formats.tables import folded
-from cerun.formats.text import read_text
+from cerun.formats.tables.table import folded, without_unit
 from cerun.problems.shared.bundles import BundleOptions, picked
+from cerun.problems.shared.instance_options import FILE_KEYS
 
 
 class KnapsackOptions(BundleOptions):
     """The items, from a file or inline, and the capacities that they must fit."""
 
-    alternatives = (("instance", "pick"), ("profits", "weights", "names"))
+    alternatives = ((*FILE_KEYS, "pick"), ("profits", "weights", "names"))
 
-    instance: File | None = Field(None, description="An OR-Library file, or a CSV of items.")
+    instance: File | None = Field(None, description="A file of a usual collection, or a table.")
     pick: Label | None = Field(
         None, description="One problem of a bundle, by name or by position from 1."
     )
@@ -31,7 +31,7 @@ class KnapsackOptions(BundleOptions):
         None, description="A weight an item; for several constraints, one such list each."
     )
     capacities: Number | list[Number] | dict[str, Number] | None = Field(
-        None, description="A capacity a constraint; for a CSV, also by column name."
+        None, description="A capacity a constraint; for a table, also by column name."
     )
     names: list[Label] | None = Field(None, description="A name an item.")
     weight_order: Literal["by_constraint", "by_item"] = Field(
@@ -48,11 +48,10 @@ def load_items(options: KnapsackOptions) -> tuple[Items, Array]:
     if options.instance is None:
         items = _inline_items(options)
     else:
-        problems = read_knapsacks(read_text(options.instance))
+        problems = read_knapsacks(options.read())
         titled = {items.title.upper(): items for items in problems if items.title}
         items = picked(problems, titled, options.pick)
-        # A table names its columns, and has a row an item already.
-        if options.weight_order == "by_item" and not items.constraint_names:
+        if options.weight_order == "by_item" and not items.has_rows_by_item:
             items = replace(items, weights=items.weights.reshape(items.weights.shape[::-1]).T)
     return items, _capacities(items, options)
 
@@ -88,12 +87,13 @@ def _capacities(items: Items, options: KnapsackOptions) -> Array:
         return items.capacities
     if isinstance(given, dict):
         by_name = {folded(name): capacity for name, capacity in given.items()}
-        if names is None or by_name.keys() != set(map(folded, names)):
+        keys = [folded(n) if folded(n) in by_name else without_unit(n) for n in names or ()]
+        if sorted(by_name) != sorted(keys):
             hint = "" if names else " Give them all, as a list."
             raise OptionError(
                 "capacities", f"expected {wanted}, found only {listing(map(repr, given))}.{hint}"
             )
-        given = [by_name[folded(name)] for name in names]
+        given = [by_name[key] for key in keys]
     capacities = np.atleast_1d(given)
     if len(capacities) != len(items.weights):
         raise OptionError("capacities", f"expected {wanted}, found {len(capacities)}.")

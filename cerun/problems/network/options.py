@@ -9,10 +9,11 @@ from pydantic import Field
 from cerun.common.wording import counted
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.options import File, Label
-from cerun.engine.contracts.problem import Problem
 from cerun.errors import OptionError
-from cerun.formats.edges import Columns, EdgeRows, Edges
-from cerun.problems.shared.instance_options import load_edges
+from cerun.formats.cells import is_number
+from cerun.formats.graphs.edges import Columns, EdgeRows, Edges
+from cerun.problems.shared.graph_options import GraphOptions
+from cerun.problems.shared.instance_options import FILE_KEYS
 
 if TYPE_CHECKING:
     from cerun.problems.network.links import Links
@@ -24,12 +25,12 @@ RELIABILITY: dict[str, Sequence[str]] = {"reliability": ("reliability", "p", "av
 MOST_EXACT_NODES, MOST_REDUCIBLE_NODES = 20, 3000
 
 
-class NetworkOptions(Problem.Options):
+class NetworkOptions(GraphOptions):
     """The links, the terminals, and how the unreliability is evaluated."""
 
-    alternatives = (("instance",), ("edges",))
+    alternatives = (FILE_KEYS, ("edges",))
 
-    instance: File | None = Field(None, description="A CSV of links, or a GraphML or GML file.")
+    instance: File | None = Field(None, description="A table of links, or a GraphML or GML file.")
     edges: EdgeRows | None = Field(
         None, description="The links, each as [source, target, cost, reliability]."
     )
@@ -43,7 +44,12 @@ class NetworkOptions(Problem.Options):
 
 def load_links(options: NetworkOptions, columns: Columns) -> Edges:
     """From the file or inline. A reliability outside 0 to 1 is refused."""
-    edges = load_edges(options.instance, options.edges, columns)
+    edges = options.require_two_way(options.load_edges(columns))
+    for node, attributes in edges.declared.items():
+        for name in attributes.keys() & {"reliability", "availability"}:
+            if not is_number(attributes[name]) or float(attributes[name]) != 1:
+                fault = f"the node '{node}' has a {name}, and nodes never fail here."
+                raise OptionError("instance", f"{fault} To take them as perfect, remove it.")
     reliability = edges.values["reliability"]
     edges.require("reliability", (reliability >= 0) & (reliability <= 1), "from 0 to 1")
     return edges

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.formats.edges import Edges
+from cerun.formats.graphs.edges import Edges
 
 
 def draw_network(axes: Any, edges: Edges, bought: Array, is_terminal: Array) -> None:

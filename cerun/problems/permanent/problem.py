@@ -7,14 +7,16 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
+from cerun.common import limits
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.options import File, SquareMatrix
-from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.spaces import Constructions
 from cerun.errors import OptionError
-from cerun.formats.grids import read_grid, square_matrix
-from cerun.formats.text import read_text
+from cerun.formats.files.text import TextFile
+from cerun.formats.graphs.numbered import is_matrix_market, read_matrix_market
+from cerun.formats.tables.grids import read_grid, square_matrix
 from cerun.problems.shared.counted_set import CountedSet
+from cerun.problems.shared.instance_options import FILE_KEYS, InstanceOptions
 
 BALANCING_STEPS = 50
 
@@ -22,8 +24,8 @@ BALANCING_STEPS = 50
 class Permanent(CountedSet):
     """The permanent of a matrix with no negative entry; for 0 and 1, its perfect matchings."""
 
-    class Options(Problem.Options):
-        alternatives = (("instance",), ("matrix",))
+    class Options(InstanceOptions):
+        alternatives = (FILE_KEYS, ("matrix",))
 
         instance: File | None = Field(None, description="A square matrix.")
         matrix: SquareMatrix | None = Field(None, description="The matrix, by rows.")
@@ -33,8 +35,7 @@ class Permanent(CountedSet):
         from cerun.problems.permanent.kernel import match_rows
 
         if options.instance is not None:
-            file = read_text(options.instance)
-            matrix = square_matrix(file, read_grid(file))[0]
+            matrix = _read_matrix(options.read())
         elif options.matrix is not None:
             matrix = np.array(options.matrix)
         else:
@@ -51,6 +52,16 @@ class Permanent(CountedSet):
         build = partial(match_rows, matrix, appeal, _of_later_rows(matrix > 0))
         self.space = Constructions(len(matrix) + 1, MOST_WAYS + 1, build)
         self.description = f"{len(matrix)} by {len(matrix)}"
+
+
+def _read_matrix(file: TextFile) -> Array:
+    if not is_matrix_market(file):
+        return square_matrix(file, read_grid(file), is_between_equals=False)[0]
+    size, places, values = read_matrix_market(file)
+    limits.require_at_most(size, limits.MATRIX_ROWS, "The number of rows")
+    matrix = np.zeros((size, size))
+    matrix[tuple(places.T)] = values
+    return matrix
 
 
 def _doubly_stochastic(matrix: Array) -> Array:

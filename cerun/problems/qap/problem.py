@@ -15,14 +15,14 @@ from cerun.engine.contracts.problem import Answer, Batching, Problem
 from cerun.engine.contracts.spaces import Permutations
 from cerun.errors import OptionError
 from cerun.formats.qaplib import read_qaplib
-from cerun.formats.text import read_text
+from cerun.problems.shared.instance_options import FILE_KEYS, InstanceOptions
 
 
 class Qap(Problem):
     """Give each facility a place, for the least sum of flow times distance."""
 
-    class Options(Problem.Options):
-        alternatives = (("instance",), ("flows", "distances"))
+    class Options(InstanceOptions):
+        alternatives = (FILE_KEYS, ("flows", "distances"))
 
         instance: File | None = Field(None, description="A QAPLIB file.")
         flows: SquareMatrix | None = Field(None, description="Between facilities.")
@@ -34,7 +34,7 @@ class Qap(Problem):
 
     def __init__(self, options: Options) -> None:
         if options.instance is not None:
-            self._matrices = read_qaplib(read_text(options.instance))
+            self._matrices = read_qaplib(options.read())
         elif options.flows is None or options.distances is None:
             raise OptionError(
                 "instance", "missing. Give a file as instance, or flows and distances."

@@ -16,18 +16,23 @@ URGENCY = (0.0, 0.0, 1.0, 0.2, 0.04)
 
 
 @kernel
-def build_assignments(clauses: Clauses, chooser: Chooser) -> None:
+def build_assignments(
+    clauses: Clauses, leanings: Array, log_means: float, chooser: Chooser
+) -> None:
     """Branch on the variable that occurs most in short clauses, after propagating both its values.
 
     It is a random choice only if neither value leads to a conflict. Variables in no open clause
     are left unset: a construction stands for all their values.
+
+    A literal's weight is its leaning times the mean weight of its variable's two literals, and
+    `log_means` is the logarithm of the product of those means.
     """
     literals, starts, _, occurrence_starts, _, _ = clauses
     width, lengths = len(occurrence_starts) - 1, np.diff(starts).astype(np.int64)
     open_counts = lengths.copy()
     is_true = np.zeros(width, np.bool_)
     trail = np.empty(width, np.int64)
-    urgency, cells, sizes = np.empty(width), np.empty(3, np.int64), np.ones(2)
+    urgency, cells, sizes = np.empty(width), np.empty(3, np.int64), np.ones(3)
     forced, is_possible = 0, not (lengths == 0).any()
     for clause in range(len(lengths)):
         if is_possible and open_counts[clause] == 1 and lengths[clause] == 1:
@@ -44,7 +49,7 @@ def build_assignments(clauses: Clauses, chooser: Chooser) -> None:
             for literal in (2 * variable, 2 * variable + 1):
                 reached, stands = _assume(clauses, open_counts, is_true, trail, assigned, literal)
                 _undo(clauses, open_counts, is_true, trail, reached, assigned)
-                cells[count] = literal
+                cells[count], sizes[count] = literal, leanings[literal]
                 count += stands
             if not count:
                 break
@@ -52,7 +57,10 @@ def build_assignments(clauses: Clauses, chooser: Chooser) -> None:
             assigned, _ = _assume(clauses, open_counts, is_true, trail, assigned, literal)
             step += 1
         chooser.samples[row, -1] = variable < 0
-        chooser.logs[row] -= math.log(2) * (width // 2 - assigned)
+        chooser.logs[row] -= math.log(2) * (width // 2 - assigned) + log_means
+        for literal in trail[:assigned]:
+            if leanings[literal] != 1:
+                chooser.logs[row] -= math.log(leanings[literal])
         _undo(clauses, open_counts, is_true, trail, assigned, forced)
 
 

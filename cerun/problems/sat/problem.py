@@ -15,8 +15,9 @@ from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import Binary
 from cerun.errors import OptionError
 from cerun.formats.dimacs import read_formula
-from cerun.formats.text import read_text
+from cerun.formats.literal_weights import read_literal_weights, require_no_projection
 from cerun.problems.sat.clauses import compile_clauses
+from cerun.problems.shared.instance_options import InstanceOptions
 
 # The local search's weights are whole numbers: this is the step of a hard or an average clause.
 WEIGHT_STEP = 1000
@@ -25,7 +26,7 @@ WEIGHT_STEP = 1000
 class Sat(Problem, Countable):
     """Satisfy the most clauses of a CNF, or falsify the least weight of a WCNF."""
 
-    class Options(Problem.Options):
+    class Options(InstanceOptions):
         instance: File = Field(description="A DIMACS CNF or WCNF file.")
         effort: Count = Field(40, description="The local search's steps for each variable.")
 
@@ -33,7 +34,8 @@ class Sat(Problem, Countable):
     solution_label = "assignment"
 
     def __init__(self, options: Options) -> None:
-        self._formula = formula = read_formula(read_text(options.instance))
+        self._options = options
+        self._formula = formula = read_formula(options.read())
         self._clauses = clauses = compile_clauses(formula)
         self._flips = min(options.effort * formula.variables, max(200_000, 2 * formula.variables))
         self.space = Binary(formula.variables)
@@ -50,7 +52,9 @@ class Sat(Problem, Countable):
             raise OptionError("instance", "only the assignments of a plain CNF can be counted.")
         from cerun.problems.sat.counting import Assignments
 
-        return Assignments(self._clauses, self.space.size, self.describe())
+        file, variables = self._options.read(), self.space.size
+        require_no_projection(file, variables)
+        return Assignments(self._formula, read_literal_weights(file, variables), self.describe())
 
     def score(self, samples: Array, rng: np.random.Generator) -> Array | Scores:
         from cerun.problems.sat.scoring import falsified

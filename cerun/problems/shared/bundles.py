@@ -1,31 +1,19 @@
 """Files that hold several instances, of which the option `pick` chooses one."""
 
-import os
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
-
-from pydantic import model_validator
+from typing import TypeVar
 
 from cerun.common.wording import counted, listing, suggestion
-from cerun.engine.contracts.options import locate
-from cerun.engine.contracts.problem import Problem
 from cerun.errors import OptionError
+from cerun.problems.shared.instance_options import InstanceOptions
 
 Instance = TypeVar("Instance")
 
 
-class BundleOptions(Problem.Options):
+class BundleOptions(InstanceOptions):
     """A base for options with `instance` and `pick`, which may be written `file#pick`."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _split_pick_from_path(cls, data: Any) -> Any:
-        """`instance: bundle.txt#NAME` is short for `instance` and `pick`."""
-        written = data.get("instance") if isinstance(data, dict) else None
-        if not isinstance(written, str) or "#" not in written or os.path.exists(locate(written)):
-            return data
-        path, _, pick = written.rpartition("#")
-        return {**data, "instance": locate(path, written_in=written), "pick": pick}
+    part_key = "pick"
 
 
 def picked(

@@ -9,25 +9,28 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from cerun.common.cautions import caution
 from cerun.common.limits import clamped
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.options import File, Matrix, SquareMatrix, count_up_to
-from cerun.engine.contracts.problem import Answer, Batching, Problem
+from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import Tours
 from cerun.errors import OptionError
-from cerun.formats.cities import Cities, from_points, read_cities
-from cerun.formats.text import read_text
+from cerun.formats.cities import Cities, from_matrix, from_points, read_cities
 from cerun.problems.shared.exact_sums import in_whole_units
+from cerun.problems.shared.graph_options import NameOptions
+from cerun.problems.shared.instance_options import FILE_KEYS
+from cerun.problems.tsp.roads import road_rules
 
 
 class Tsp(Problem):
     """The shortest round trip through all cities, with symmetric distances or not."""
 
-    class Options(Problem.Options):
-        alternatives = (("instance",), ("coordinates",), ("distances",))
+    class Options(NameOptions):
+        alternatives = (FILE_KEYS, ("coordinates",), ("distances",))
 
         instance: File | None = Field(
-            None, description="A TSPLIB file, or a CSV of coordinates or of distances."
+            None, description="A TSPLIB file, or a table of coordinates or of distances."
         )
         coordinates: Matrix | None = Field(None, description="A point a city.")
         distances: SquareMatrix | None = Field(None, description="From each city to each.")
@@ -44,16 +47,27 @@ class Tsp(Problem):
         if len(distances) < 2:
             raise OptionError(next(k for k, given in options if given), "a tour needs two cities.")
         np.fill_diagonal(distances, 0)
+        self._symmetric = np.array_equal(distances, distances.T)
+        self._rules = road_rules(self._cities, self._symmetric)
+        distances = np.where(np.isinf(distances), 0, distances) if self._rules else distances
         distances, self._scale = in_whole_units(distances)
         self._distances = np.ascontiguousarray(distances)
-        self._symmetric = np.array_equal(distances, distances.T)
         self._title = options.instance.name.partition(".")[0] if options.instance else "cities"
         self.space = Tours(len(distances), self._symmetric)
 
-    def score(self, samples: Array, rng: np.random.Generator) -> Array:
+    def score(self, samples: Array, rng: np.random.Generator) -> Array | Scores:
         from cerun.problems.tsp.scoring import tour_lengths
 
-        return tour_lengths(self._distances, samples) / self._scale
+        lengths = tour_lengths(self._distances, samples)
+        if not self._rules:
+            return lengths / self._scale
+        breaches = self._rules.breaches(samples)
+        return Scores((lengths + self._penalty * breaches) / self._scale, breaches)
+
+    @cached_property
+    def _penalty(self) -> float:
+        """More than any two tours differ by."""
+        return float(np.ptp(self._distances, axis=1).sum()) + 1
 
     def improve(self, samples: Array, rng: np.random.Generator) -> Array:
         from cerun.kernels.random import seed_from
@@ -65,7 +79,8 @@ class Tsp(Problem):
     def _neighbourhood(self) -> Any:
         from cerun.problems.tsp.candidates import neighbourhood
 
-        return neighbourhood(self._distances, self._symmetric, self._depth)
+        penalties = self._penalty * self._rules.tolls if self._rules else 0
+        return neighbourhood(self._distances + penalties, self._symmetric, self._depth)
 
     def batching(self, local_search: bool) -> Batching:
         return Batching(
@@ -81,12 +96,13 @@ class Tsp(Problem):
         return {"N": size, "rho": rho, "alpha": 0.7, "stop": {"gamma_stall": 5}}
 
     def describe(self) -> str:
-        return f"{self.space.size:,} cities, {'symmetric' if self._symmetric else 'asymmetric'}"
+        kind = "symmetric" if self._symmetric else "asymmetric"
+        return f"{self.space.size:,} cities, {kind}{self._rules.describe() if self._rules else ''}"
 
     def draw(self, axes: Any, solution: Any, details: Mapping[str, Any]) -> None:
         tour = np.array([*solution, solution[0]]) - 1
         if (points := self._cities.points) is None or points.shape[1] < 2:
-            axes.bar(range(1, len(tour)), self._cities.distances[tour[:-1], tour[1:]])
+            axes.bar(range(1, len(tour)), self._distances[tour[:-1], tour[1:]] / self._scale)
             axes.set(xlabel="leg", ylabel="distance")
         else:
             axes.plot(*points[tour, :2].T, "o-", markersize=3, linewidth=1)
@@ -95,6 +111,9 @@ class Tsp(Problem):
     def answer(self, candidate: Array, value: float) -> Answer:
         names = self._cities.names
         details = {"route": [names[city] for city in candidate]} if names else {}
+        if self._rules and (breach := self._rules.first_breach(candidate)):
+            length = float(self._cities.distances[candidate, np.roll(candidate, -1)].sum())
+            return Answer(length, (candidate + 1).tolist(), details, warnings=[breach])
         return Answer(value, (candidate + 1).tolist(), details)
 
     def solution_file(self, solution: Any, value: float) -> str:
@@ -105,9 +124,11 @@ class Tsp(Problem):
 
 def _load_cities(options: Tsp.Options) -> Cities:
     if options.instance is not None:
-        return read_cities(read_text(options.instance))
+        return read_cities(options.read(), bool(options.exact_names))
     if options.coordinates is not None:
         return from_points(np.array(options.coordinates))
     if options.distances is not None:
-        return Cities(np.array(options.distances))
+        return from_matrix(
+            np.array(options.distances), lambda text: caution(f"problem.distances: {text}")
+        )
     raise OptionError("instance", "missing. Give a file as instance, or coordinates or distances.")

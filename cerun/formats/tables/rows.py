@@ -6,7 +6,7 @@ import math
 import re
 
 from cerun.formats.cells import looks_numeric, plain_number
-from cerun.formats.text import TextFile
+from cerun.formats.files.text import TextFile
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?(total[es]?|totaal|sum(me|ma|a)?|som(me|ma)?|gesamt(summe)?):?", re.IGNORECASE

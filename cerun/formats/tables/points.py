@@ -1,27 +1,21 @@
-"""Points, a row each: from a table, or inline."""
+"""A table with a row a point."""
 
 import numpy as np
 
 from cerun.common.wording import suggestion
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.options import File, Matrix
 from cerun.errors import OptionError
-from cerun.formats.grids import Grid, read_grid
-from cerun.formats.tables import folded
-from cerun.formats.text import read_text
+from cerun.formats.files.text import TextFile
+from cerun.formats.tables.grids import Grid, read_grid
+from cerun.formats.tables.table import folded
 
 NUMBERING_COLUMNS = ("id", "index", "job", "no", "unnamed:_0")
 
 
-def load_rows(
-    instance: File | None, inline: Matrix | None, key: str, columns: list[str] | None = None
+def read_rows(
+    file: TextFile, columns: list[str] | None = None
 ) -> tuple[Array, list[str] | None, list[str] | None]:
-    """The numbers, with the names of their rows and of their columns where a table has them."""
-    if instance is None:
-        if inline is None:
-            raise OptionError("instance", f"missing. Give a table as instance, or {key}.")
-        return np.array(inline), None, None
-    file = read_text(instance)
+    """The numbers, with the names of their rows and of their columns where the table has them."""
     grid = read_grid(file, square=False)
     header = grid.column_names
     for name in columns or ():

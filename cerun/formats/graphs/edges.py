@@ -1,26 +1,36 @@
-"""Edge lists, from a table or from a config."""
+"""Edges with named ends, from a table or from a config."""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from cerun.common.cautions import caution
 from cerun.common.wording import listing, shortened, suggestion
 from cerun.engine.arrays import Array
 from cerun.errors import OptionError
-from cerun.formats.numbers import is_number
-from cerun.formats.tables import INFINITY, read_table
-from cerun.formats.text import TextFile
+from cerun.formats.cells import INFINITY, is_number
+from cerun.formats.files.text import TextFile
+from cerun.formats.names import spelled_as, unified
+from cerun.formats.tables.table import Table, folded, read_table, without_unit
 
 END_COLUMNS = {"source": ("source", "from", "tail", "u"), "target": ("target", "to", "head", "v")}
+DIRECTION_COLUMNS = ("directed", "one_way", "oneway", "is_directed")
+_ONE_WAY = {
+    **dict.fromkeys(("directed", "true", "yes", "y", "1", "x"), True),
+    **dict.fromkeys(("undirected", "false", "no", "n", "0", ""), False),
+}
 
 # The numbers that each edge carries, with the names that a table may give them.
 Columns = Mapping[str, Sequence[str]]
-MAY_BE_INFINITE = ("cost",)
+MAY_BE_INFINITE = ("cost", "distance")
+PROBABILITIES = ("reliability",)
 
 
 def _spell_infinity(value: Any) -> Any:
@@ -46,8 +56,15 @@ class Edges:
     values: dict[str, Array]
     # Makes the error for an edge, naming where it was written.
     error: Callable[[int, str], Exception]
-    # Nodes that a graph file declares, which may have no edge.
-    other_nodes: Sequence[str] = ()
+    warn: Callable[[str], None] = caution
+    # Nodes that a graph file declares, which may have no edge, with their attributes.
+    declared: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    # The nodes that are numbered first, where that is not the order of their mention.
+    leading: Sequence[str] = ()
+    # For each edge, whether the file says that it is one-way. None if the file does not say.
+    one_way: Array | None = None
+    # The folded names of all that the edges carry, whether or not it was read.
+    attributes: Collection[str] = ()
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -56,10 +73,8 @@ class Edges:
     def nodes(self) -> dict[str, int]:
         """Each node's number, in the order of first mention."""
         mentions = (name for pair in zip(self.sources, self.targets, strict=True) for name in pair)
-        return {
-            name: number
-            for number, name in enumerate(dict.fromkeys([*mentions, *self.other_nodes]))
-        }
+        names = dict.fromkeys([*self.leading, *mentions, *self.declared])
+        return {name: number for number, name in enumerate(names)}
 
     @cached_property
     def ends(self) -> Array:
@@ -69,15 +84,10 @@ class Edges:
 
     def node(self, name: str, key: str) -> int:
         """The number of the node that the option `key` names."""
-        # YAML reads the name 01 as the number 1.
-        padded = [known for known in self.nodes if known.lstrip("0") == name.lstrip("0")]
-        if name not in self.nodes and len(padded) == 1 and name.isdecimal():
-            return self.nodes[padded[0]]
-        if name not in self.nodes:
-            raise OptionError(
-                key, f"the graph has no node '{name}'. {suggestion(name, self.nodes)}"
-            )
-        return self.nodes[name]
+        if (known := spelled_as(name, self.nodes)) is None:
+            advice = suggestion(name, self.nodes)
+            raise OptionError(key, f"the graph has no node '{name}'. {advice}")
+        return self.nodes[known]
 
     def require(self, column: str, valid: Array, rule: str) -> None:
         """Refuse the first edge that is not `valid`. `rule` completes "the cost must be"."""
@@ -87,32 +97,68 @@ class Edges:
                 edge, f"the {column} must be {rule}, not {self.values[column][edge]:g}."
             )
 
+    def with_names_unified(self) -> Edges:
+        """With one node for all spellings of a name."""
+        links = zip(self.sources, self.targets, strict=True)
+        same = unified(
+            dict.fromkeys([*self.declared, *self.nodes]), self.warn, links, self.declared
+        )
+        if not same:
+            return self
+        sources, targets, leading = (
+            [same.get(name, name) for name in names]
+            for names in (self.sources, self.targets, self.leading)
+        )
+        return replace(self, sources=sources, targets=targets, leading=leading)
+
 
 def read_edges(file: TextFile, columns: Columns) -> Edges:
-    """From a table whose header has both ends and all of `columns`. Only a cost may be infinite."""
+    """From a table whose header has both ends and all of `columns`."""
     required = {**END_COLUMNS, **columns}
     table = read_table(file, required)
     found = {name: table.column(aliases) for name, aliases in required.items()}
+
+    def numbers(name: str) -> Array:
+        if name in PROBABILITIES:
+            return table.probabilities(found[name])
+        return table.numbers(found[name], infinite=name in MAY_BE_INFINITE)
+
     return Edges(
         table.texts(found["source"]),
         table.texts(found["target"]),
-        {name: table.numbers(found[name], infinite=name in MAY_BE_INFINITE) for name in columns},
-        lambda edge, message: file.error(table.rows[edge][0], message),
+        {name: numbers(name) for name in columns},
+        error=lambda edge, message: file.error(table.rows[edge][0], message),
+        warn=lambda message: file.caution(None, message),
+        one_way=_directions(table),
+        attributes=set(map(without_unit, table.header)),
     )
+
+
+def _directions(table: Table) -> Array | None:
+    column = table.find(DIRECTION_COLUMNS)
+    # Gephi writes the direction under `Type`, which elsewhere means other things.
+    if column is None and (kind := table.find(("type",))) is not None:
+        kinds = {folded(cells[kind]) for _, cells in table.rows}
+        column = kind if kinds & {"directed", "undirected"} else None
+    if column is None:
+        return None
+    for line, cells in table.rows:
+        if folded(cells[column]) not in _ONE_WAY:
+            found = f"expected yes or no, found '{shortened(cells[column])}'"
+            raise table.file.error(line, f"under '{table.header[column]}', {found}.")
+    return np.array([_ONE_WAY[folded(cells[column])] for _, cells in table.rows])
 
 
 def inline_edges(rows: Sequence[Any], columns: Columns) -> Edges:
     """Edges from the option `edges`: each a list in the columns' order, or a mapping by name."""
-    return edges_from_rows(
+    edges = edges_from_rows(
         rows, columns, lambda edge, message: OptionError(f"edges.{edge}", message)
     )
+    return replace(edges, warn=lambda message: caution(f"problem.edges: {message}"))
 
 
 def edges_from_rows(
-    rows: Sequence[Any],
-    columns: Columns,
-    error: Callable[[int, str], Exception],
-    other_nodes: Sequence[str] = (),
+    rows: Sequence[Any], columns: Columns, error: Callable[[int, str], Exception]
 ) -> Edges:
     """Each row is a list or a mapping. `error` makes the exception for a row, counted from 0."""
     required = {**END_COLUMNS, **columns}
@@ -130,7 +176,7 @@ def edges_from_rows(
         numbers.append([_as_number(cell) for cell in cells[2:]])
     sources, targets = map(list, zip(*ends, strict=True))
     values = dict(zip(columns, np.array(numbers, dtype=float).T.copy(), strict=True))
-    return Edges(sources, targets, values, error, other_nodes)
+    return Edges(sources, targets, values, error)
 
 
 def _as_number(cell: str | float) -> float | None:

@@ -6,12 +6,13 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 from cerun.formats.cells import has_unit, looks_numeric
-from cerun.formats.rows import Row, is_remark, split_rows, without_totals
-from cerun.formats.tables import Table
-from cerun.formats.text import TextFile
+from cerun.formats.files.text import TextFile
+from cerun.formats.names import name_key
+from cerun.formats.tables.rows import Row, is_remark, split_rows, without_totals
+from cerun.formats.tables.table import Table
 
 # Tried in this order. The comma comes late, since it may be a decimal sign.
-_SEPARATORS = ";\t|, "
+SEPARATORS = ";\t|, "
 _EMPTY_DIAGONAL = ("", "-", "x", "inf")
 
 
@@ -35,7 +36,8 @@ class Grid:
 def read_grid(file: TextFile, square: bool = True) -> Grid:
     """Where it may be a square matrix, names may be numbers and the diagonal may be empty."""
     last_line = next((line for _, line in file.lines()[::-1] if not is_remark(line)), "")
-    separator = next((sign for sign in _SEPARATORS if sign in last_line), ",")
+    signs = file.separators(SEPARATORS)
+    separator = next((sign for sign in signs if sign in last_line), "," if "," in signs else signs)
     rows = split_rows(file, separator)
     saved_width = len(rows[-1][1]) if rows else 0
     header, body = _header_and_body(file, _trimmed(rows), saved_width)
@@ -62,16 +64,31 @@ def read_grid(file: TextFile, square: bool = True) -> Grid:
     return Grid(values, [line for line, _ in body], header, row_names, with_units)
 
 
-def square_matrix(file: TextFile, grid: Grid) -> tuple[Array, list[str] | None]:
-    """The matrix, with its columns in the order of its rows, and their names."""
+def square_matrix(
+    file: TextFile, grid: Grid, is_between_equals: bool = True
+) -> tuple[Array, list[str] | None]:
+    """The matrix, with its columns in the order of its rows, and their names.
+
+    With `is_between_equals`, rows and columns stand for the same things, so their order matters.
+    """
     if not grid.is_square:
-        rows, columns = grid.values.shape
-        message = f"expected a square matrix, found {rows:,} rows of {columns:,} numbers."
+        height, width = grid.values.shape
+        message = f"expected a square matrix, found {height:,} rows of {width:,} numbers."
         raise file.error(grid.lines[-1], message)
     beside, above = grid.row_names, grid.column_names
-    if beside and above and beside != above and sorted(beside) == sorted(above):
-        return grid.values[:, [above.index(name) for name in beside]], beside
-    return grid.values, beside or above
+    if not (beside and above) or beside == above:
+        return grid.values, beside or above
+    for rows, columns in (beside, above), ([*map(name_key, beside)], [*map(name_key, above)]):
+        if sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
+            return grid.values[:, [columns.index(name) for name in rows]], beside
+    moved = [at for at, name in enumerate(rows) if name != columns[at] and name in columns]
+    if moved and is_between_equals:
+        unmatched = next((name for name in beside if name_key(name) not in columns), beside[0])
+        fault = (
+            f"rows and columns are in different orders, and '{unmatched}' has no column of its own."
+        )
+        raise file.error(grid.lines[moved[0]], fault)
+    return grid.values, beside
 
 
 def _trimmed(rows: list[Row]) -> list[Row]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
@@ -11,20 +12,36 @@ import numpy as np
 from cerun.common import limits
 from cerun.common.wording import listing, shortened
 from cerun.engine.arrays import Array
-from cerun.formats.cells import decimal_signs, plain_number, unclear_sign
-from cerun.formats.numbers import is_number
-from cerun.formats.rows import Row, split_rows, without_totals
-from cerun.formats.text import TextFile
+from cerun.formats.cells import (
+    INFINITY,
+    NOTHING,
+    decimal_signs,
+    has_unit,
+    is_number,
+    looks_numeric,
+    plain_number,
+    unclear_sign,
+)
+from cerun.formats.files.text import TextFile
+from cerun.formats.tables.rows import Row, split_rows, without_totals
 
 SEPARATORS = ",;\t|"
 # The header is looked for in this many rows.
 TITLE_ROWS = 30
-INFINITY = ("inf", "+inf", ".inf", "infinity", "∞")
+_UNIT_IN_HEADING = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+# In a row of units, what may stand under a column of names.
+_NO_UNIT = re.compile(r"|-+|[(\[].*[)\]]|\(?units?\)?:?|text|string|name", re.IGNORECASE)
 
 
 def folded(name: str) -> str:
     """A column's name without regard to case, or to the signs between its words."""
     return "_".join(re.split(r"[\s_-]+", name.strip().casefold()))
+
+
+def without_unit(heading: str) -> str:
+    """The folded name in a heading such as `Weight (kg)`."""
+    match = _UNIT_IN_HEADING.fullmatch(heading)
+    return folded(match[1] if match else heading)
 
 
 @dataclass(frozen=True)
@@ -35,11 +52,40 @@ class Table:
     separator: str
     header: list[str]
     rows: list[Row]
+    # The row of units under the header, if there is one.
+    units: Sequence[str] = ()
 
     def find(self, names: Sequence[str]) -> int | None:
         """The column that goes by the first of these names that the table has."""
-        columns = [folded(name) for name in self.header]
-        return next((columns.index(name) for name in names if name in columns), None)
+        for columns in [*map(folded, self.header)], [*map(without_unit, self.header)]:
+            if found := [name for name in names if name in columns]:
+                if columns.count(found[0]) > 1:
+                    raise self.file.error(None, f"the column '{found[0]}' stands twice.")
+                return columns.index(found[0])
+        return None
+
+    def unit(self, column: int) -> str:
+        """From the heading or the row of units; empty where there is none."""
+        match = _UNIT_IN_HEADING.fullmatch(self.header[column])
+        return (match[2] if match else self.units[column] if self.units else "").strip("()[]- ")
+
+    def require_one_unit(self, columns: Sequence[int]) -> None:
+        """Refuse columns that are added or compared, if they state different units."""
+        units = {self.unit(column).casefold(): column for column in columns if self.unit(column)}
+        if len(units) > 1:
+            stated = (f"'{self.header[c]}' is in {self.unit(c)}" for c in units.values())
+            raise self.file.error(None, f"{listing(stated)}. Convert them to one unit.")
+
+    def probabilities(self, column: int) -> Array:
+        """A column as floats, where percentages are divided by 100."""
+
+        def value(line: int, cells: list[str]) -> float:
+            cell = cells[column].removesuffix("%").rstrip()
+            number = self.number((line, [*cells[:column], cell]), column)
+            is_percentage = cell != cells[column] or self.unit(column) in ("%", "percent")
+            return float(Decimal(repr(number)) / 100) if is_percentage else number
+
+        return np.array([value(*row) for row in self.rows])
 
     def column(self, names: Sequence[str]) -> int:
         """`find`, for a column that the table was required to have."""
@@ -94,7 +140,7 @@ class Table:
 
     @cached_property
     def _decimal_signs(self) -> set[str]:
-        return decimal_signs(cell for _, cells in self.rows for cell in cells)
+        return decimal_signs(cell.rstrip(" %") for _, cells in self.rows for cell in cells)
 
     @cached_property
     def _columns_with_whole_numbers(self) -> set[int]:
@@ -112,10 +158,10 @@ def find_table(file: TextFile, required: Mapping[str, Sequence[str]]) -> Table |
 def _header_matches(
     file: TextFile, required: Mapping[str, Sequence[str]]
 ) -> Iterator[tuple[str, int, list[str]]]:
-    for separator in SEPARATORS:
+    for separator in file.separators(SEPARATORS):
         for position, (_, cells) in enumerate(split_rows(file, separator, TITLE_ROWS)):
             if sum(map(bool, cells)) > 1:
-                names = {folded(cell) for cell in cells}
+                names = set(map(without_unit, cells))
                 yield separator, position, [c for c in required if names.intersection(required[c])]
 
 
@@ -146,4 +192,20 @@ def _table_from(file: TextFile, separator: str, rows: list[Row]) -> Table:
             hint = " A decimal comma needs ';' between the cells." if separator == "," else ""
             raise file.error(line, f"expected {width} cells, found {len(cells)}.{hint}")
     padded = [(line, (cells + [""] * width)[:width]) for line, cells in body]
-    return Table(file, separator, header[:width], without_totals(padded))
+    units = padded.pop(0)[1] if _starts_with_units(padded) else []
+    return Table(file, separator, header[:width], without_totals(padded), units)
+
+
+def _starts_with_units(body: list[Row]) -> bool:
+    """Whether the first row has words over the columns of numbers, and names nothing."""
+    first, below = body[0][1], [cells for _, cells in body[1:TITLE_ROWS]]
+    numeric = [
+        any(looks_numeric(cells[c].rstrip(" %")) for cells in below) for c in range(len(first))
+    ]
+    units = [cell for cell, is_numeric in zip(first, numeric, strict=True) if is_numeric]
+    others = [cell for cell, is_numeric in zip(first, numeric, strict=True) if not is_numeric]
+    return (
+        any(unit.lower() not in (*NOTHING, *INFINITY) for unit in units)
+        and not any(looks_numeric(unit.rstrip(" %")) or has_unit(unit) for unit in units)
+        and all(map(_NO_UNIT.fullmatch, others))
+    )

@@ -1,0 +1,1 @@
+"""Graphs, in tables and in formats of their own."""
