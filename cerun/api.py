@@ -66,7 +66,7 @@ def _run(
     overrides: Mapping[str, Any],
 ) -> Result:
     # Imported here, so that `import cerun` and `cerun --help` do not wait for NumPy.
-    from cerun.parallel.workers import open_workers
+    from cerun.parallel.choice import open_workers
     from cerun.runner.documents import load_document
     from cerun.runner.experiment import resolve
     from cerun.runner.run import Outputs, Run

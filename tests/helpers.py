@@ -94,7 +94,8 @@ def is_running(pid):
 
 def start(*arguments):
     command = [sys.executable, "-m", "cerun", *arguments]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, text=True, start_new_session=True, **pipes)
 
 
 BOX = {"x": {"low": -5, "high": 5, "size": 3}}

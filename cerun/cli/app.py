@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from cerun.cli.exits import reporting_errors
+from cerun.cli.mistyped import CommandWithOverrides
 from cerun.common.version import __version__
 
 app = typer.Typer(
@@ -32,6 +33,7 @@ WorkerCount = Annotated[
     int | None, typer.Option("--workers", metavar="K", help="Local processes to use.")
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")]
+FailFast = Annotated[bool, typer.Option("--fail-fast", help="End a sweep at its first failed run.")]
 Stored = Annotated[Path, typer.Argument(metavar="TRACE|DIR", help="A trace, or a folder of them.")]
 
 
@@ -61,7 +63,7 @@ def _options(
 
 
 def _add_run_command(command: str, summary: str, *examples: str, solves: bool = False) -> None:
-    @app.command(command, help=summary, epilog=_examples(*examples))
+    @app.command(command, cls=CommandWithOverrides, help=summary, epilog=_examples(*examples))
     def run(
         config: Config,
         overrides: Overrides = None,
@@ -116,7 +118,10 @@ _add_run_command(
 )
 
 
-@app.command(epilog=_examples("sweep knapsack --over N=1000,5000 --over rho=0.02,0.05 --out study"))
+@app.command(
+    cls=CommandWithOverrides,
+    epilog=_examples("sweep knapsack --over N=1000,5000 --over rho=0.02,0.05 --out study"),
+)
 def sweep(
     config: Config,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the traces and summary.csv.")],
@@ -125,6 +130,7 @@ def sweep(
         list[str] | None, typer.Option(metavar="KEY=V1,V2", help="A key to vary; may be repeated.")
     ] = None,
     seeds: Annotated[str, typer.Option(metavar="1..20", help="A range, or a list.")] = "1",
+    fail_fast: FailFast = False,
     as_json: Json = False,
     quiet: Quiet = False,
     workers: WorkerCount = None,
@@ -135,16 +141,20 @@ def sweep(
     from cerun.cli.commands.sweep import plan_sweep, run_sweep
 
     plan = plan_sweep(config, overrides or [], over or [], seeds, out)
-    raise typer.Exit(run_sweep(plan, Flags(as_json, quiet, workers, scheduler)))
+    raise typer.Exit(run_sweep(plan, Flags(as_json, quiet, workers, scheduler, fail_fast)))
 
 
-@app.command(epilog=_examples("resume run.json", "resume run.json stop.max_iterations=500"))
+@app.command(
+    cls=CommandWithOverrides,
+    epilog=_examples("resume run.json", "resume run.json stop.max_iterations=500"),
+)
 def resume(
     path: Stored,
     overrides: Overrides = None,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Leave the trace as it is, and write here.")
     ] = None,
+    fail_fast: FailFast = False,
     as_json: Json = False,
     quiet: Quiet = False,
     workers: WorkerCount = None,
@@ -154,7 +164,7 @@ def resume(
     from cerun.cli.commands.resume import resume_stored
     from cerun.cli.commands.run import Flags
 
-    flags = Flags(as_json, quiet, workers, scheduler)
+    flags = Flags(as_json, quiet, workers, scheduler, fail_fast)
     raise typer.Exit(resume_stored(path, overrides or [], out, flags))
 
 
@@ -207,7 +217,7 @@ def list_plugins(
         catalogue.print_entry(name)
 
 
-@app.command(epilog=_examples("check my.yaml", "check knapsack N=2e3"))
+@app.command(cls=CommandWithOverrides, epilog=_examples("check my.yaml", "check knapsack N=2e3"))
 def check(config: Config, overrides: Overrides = None) -> None:
     """Check a config and its instance, and show the settings. Nothing runs."""
     from cerun.cli.commands.run import prepare, print_check

@@ -26,6 +26,9 @@ class Status(IntEnum):
 def reporting_errors() -> Iterator[None]:
     """Around the whole program: an expected error becomes a message and a status."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Under nohup the signal is ignored, and must stay so.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _hang_up)
     terminal.tolerate_any_text()
     terminal.show_notices()
     try:
@@ -37,6 +40,17 @@ def reporting_errors() -> Iterator[None]:
         sys.exit(Status.BAD_INPUT if isinstance(error, InputError) else Status.FAILED)
     except KeyboardInterrupt:
         sys.exit(Status.INTERRUPTED)
+
+
+def _hang_up(number: int, frame: object) -> None:
+    """As Ctrl-C, but the terminal may be gone, and the shell sends the signal a second time."""
+    signal.signal(number, lambda *_: None)
+    for descriptor in 1, 2:
+        try:
+            os.write(descriptor, b"")
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    raise KeyboardInterrupt
 
 
 def _message(error: Exception) -> str:

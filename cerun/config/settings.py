@@ -104,8 +104,7 @@ class Settings(Options):
             return advice
         if "." in key:
             return "In a file, indent a key under its parent. Dots are for overrides."
-        homes = dict.fromkeys(SearchStop.model_fields | EstimationStop.model_fields, "stop")
-        homes |= dict.fromkeys(Event.model_fields, "event") | {"instance": "problem"}
+        homes = {name: home for home, _, name in (k.partition(".") for k in DOTTED_KEYS) if name}
         match = nearest(key, [*homes, *cls.model_fields])
         if match in homes:
             return f"Did you mean '{homes[match]}.{match}'?"
@@ -119,7 +118,7 @@ class SearchSettings(Settings):
     restarts: Natural | Literal["auto"] = Field(
         0, description="Further descents; auto goes on until a budget is spent."
     )
-    restart_growth: Annotated[Positive, Field(ge=1, le=100)] = Field(
+    restart_growth: Annotated[float, *count_up_to(100)] = Field(
         1, description="Each restart multiplies the sample size by this."
     )
     injections: Natural = Field(0, description="How often a collapsed descent is widened again.")
@@ -151,6 +150,15 @@ class EstimationSettings(CountSettings):
     method: Literal[
         "auto", "importance", "splitting", "multilevel", "improved", "variance", "crude"
     ] = Field("auto", description="auto is importance sampling, checked by splitting.")
+
+
+# The keys of any command, and the one that most problems have.
+DOTTED_KEYS = (
+    *SearchSettings.model_fields | EstimationSettings.model_fields,
+    *(f"stop.{key}" for key in SearchStop.model_fields | EstimationStop.model_fields),
+    *(f"event.{key}" for key in Event.model_fields),
+    "problem.instance",
+)
 
 
 def _advice_on_other_command(key: str, solve: type[Options], estimate: type[Options]) -> str | None:

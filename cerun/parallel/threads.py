@@ -8,22 +8,16 @@ from functools import cache
 from itertools import chain, islice
 from typing import Any
 
-from cerun.errors import InputError
 from cerun.parallel.blas import blas_on_one_thread
-
-
-def thread_count() -> int:
-    """CERUN_THREADS, else NUMBA_NUM_THREADS, else the cores that this process may use."""
-    for name in "CERUN_THREADS", "NUMBA_NUM_THREADS":
-        if written := os.environ.get(name):
-            if not written.isdecimal() or int(written) < 1:
-                raise InputError(f"{name} must be a whole number from 1, not '{written}'.")
-            return int(written)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from cerun.parallel.cores import thread_count
 
 
 def map_in_order(
-    executor: Executor, ahead: int, work: Callable[[Any], Any], items: Iterable[Any]
+    executor: Executor,
+    ahead: int,
+    work: Callable[[Any], Any],
+    items: Iterable[Any],
+    result_of: Callable[[Future[Any]], Any] = Future.result,
 ) -> Iterator[Any]:
     """Like `executor.map`, but at most `ahead` items ahead of the reader, which bounds memory."""
     pending: deque[Future[Any]] = deque()
@@ -31,9 +25,9 @@ def map_in_order(
         for item in items:
             pending.append(executor.submit(work, item))
             if len(pending) > ahead:
-                yield pending.popleft().result()
+                yield result_of(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield result_of(pending.popleft())
     finally:
         for future in pending:
             future.cancel()

@@ -1,20 +1,25 @@
-"""Worker processes, local or on Dask, behind one executor that outlives any one of them."""
+"""Worker processes behind one executor that outlives any one of them."""
 
 import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Collection
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import suppress
 from typing import Any
 
-from cerun.errors import InputError, RunError
-from cerun.parallel.threads import thread_count
+from cerun.common.programs import kill_all_running
+from cerun.errors import RunError
+from cerun.parallel.cores import thread_count
 
 TRIES = 4
-SECONDS_TO_CONNECT = 15
 _THREAD_LIMITS = ("CERUN_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class WorkersLost(RunError):
+    """No work can go on, whichever run it belongs to."""
 
 
 class Workers(Executor):
@@ -28,18 +33,11 @@ class Workers(Executor):
         """How many pieces of work can run at once."""
         raise NotImplementedError
 
-
-def open_workers(
-    count: int | None, scheduler: str | None
-) -> AbstractContextManager[Workers | None]:
-    """Dask for a scheduler, processes for a count above 1, and otherwise None: work runs here."""
-    if count is not None and (type(count) is not int or not 1 <= count <= 1024):
-        raise InputError(f"workers must be a whole number from 1 to 1,024, not {count!r}.")
-    if scheduler and count:
-        raise InputError("Give workers or a scheduler, not both: a scheduler has its own workers.")
-    if scheduler:
-        return DaskWorkers(scheduler)
-    return LocalWorkers(count) if count and count > 1 else nullcontext()
+    def first_done(
+        self, futures: Collection[Future[Any]], out_of_time: Callable[[], bool]
+    ) -> Collection[Future[Any]]:
+        """Wait for some to end. Raises `WorkersLost` where that would be in vain."""
+        return wait(futures, return_when=FIRST_COMPLETED).done
 
 
 class LocalWorkers(Workers):
@@ -89,6 +87,7 @@ class LocalWorkers(Workers):
 
         with self._lock:
             if self._pool is broken or self._pool is None:
+                _start_trackers()
                 limits = dict.fromkeys(_THREAD_LIMITS, str(max(1, thread_count() // self.count)))
                 self._pool = ProcessPoolExecutor(
                     self.count, initializer=_follow_parent, initargs=(os.getpid(),), env=limits
@@ -101,46 +100,43 @@ class LocalWorkers(Workers):
             self._pool.shutdown(kill_workers=True)
 
 
+def _start_trackers() -> None:
+    """The processes that clean up after a pool must outlive a hang-up, as they do Ctrl-C."""
+    if sys.platform != "win32":
+        from multiprocessing import resource_tracker
+
+        from loky.backend import resource_tracker as loky_tracker
+
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+        try:
+            resource_tracker.ensure_running()
+            loky_tracker.ensure_running()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, print only to its stderr, and end when it is gone."""
+    """Leave signals to the parent, print only to its stderr, and end when it is gone."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        _wait_for_end_of(parent)
+        kill_all_running()
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Not SIG_IGN, which a model's own programs would inherit.
+    for name in {"SIGINT", "SIGTERM", "SIGHUP"} & vars(signal).keys():
+        signal.signal(getattr(signal, name), lambda *_: None)
     os.dup2(2, 1)
     threading.Thread(target=watch, daemon=True).start()
 
 
-class DaskWorkers(Workers):
-    """The scheduler itself gives a dead worker's tasks to another."""
+def _wait_for_end_of(parent: int) -> None:
+    if sys.platform == "win32":  # where an orphan keeps its parent's number
+        import _winapi
 
-    are_local = False
-
-    def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError(
-                'A scheduler needs Dask. In a clone: pip install -e ".[cluster]"'
-            ) from None
-        try:
-            self._client: Any = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"There is no scheduler at {address} ({error}).") from None
-        self._executor = self._client.get_executor(pure=False)
-
-    @property
-    def count(self) -> int:
-        """Read afresh, since a cluster may grow while it is used."""
-        return max(1, int(sum(self._client.nthreads().values())))
-
-    def submit(self, work: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        future: Future[Any] = self._executor.submit(work, *arguments, **keywords)
-        return future
-
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         with suppress(OSError):
-            self._client.close()
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)

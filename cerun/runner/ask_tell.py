@@ -18,6 +18,7 @@ from cerun.engine.arrays import Array
 from cerun.engine.contracts.abilities import Constrains, solutions_of
 from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.evaluator import Block, OutOfTime
+from cerun.engine.evaluation.meter import Meter
 from cerun.engine.evaluation.objective import Objective
 from cerun.engine.optimize.loop import Search
 from cerun.engine.optimize.state import SearchState
@@ -35,6 +36,7 @@ class CallerEvaluator:
     """Puts each sample to the caller, and waits for its scores."""
 
     def __init__(self) -> None:
+        self.meter = Meter()
         # The loop's last checkpoint, once it has one, and the scores that it got after that.
         self.state: SearchState | None = None
         self.told: list[Batch] = []
@@ -130,7 +132,7 @@ class AskTell:
         """The answer as of the last whole iteration."""
         reason = self._task.loop.stop_reason(self._state) if self.done else None
         result = self._task.result(self._state, reason or "running")
-        cautions = [*self._experiment.cautions, *self._task.cautions]
+        cautions = self._experiment.cautions_with(self._task)
         return replace(result, warnings=[*cautions, *result.warnings])
 
     @property

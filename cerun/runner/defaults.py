@@ -16,8 +16,8 @@ from cerun.runner.tasks.task import Keys, Task
 DEFAULT_RHO = 0.1
 
 
-def settings_for(task: type[Task], problem: Problem, document: Document) -> Settings:
-    """The task's checked settings, with every key filled in."""
+def settings_for(task: type[Task], problem: Problem, document: Document) -> tuple[Settings, Keys]:
+    """The task's checked settings, with every key filled in, and the recommendations."""
     given = _given(task, document)
     advised = _advised(task, problem, given, document)
     data: Keys = {"stop": {}} | advised | given | {"problem": {}}
@@ -26,7 +26,7 @@ def settings_for(task: type[Task], problem: Problem, document: Document) -> Sett
         data.setdefault("rho", DEFAULT_RHO)
     if isinstance(data["stop"], dict):
         data["stop"] = advised.get("stop", {}) | data["stop"]
-    return validate(task.Settings, data, document)
+    return validate(task.Settings, data, document), {"rho": DEFAULT_RHO} | advised
 
 
 def _given(task: type[Task], document: Document) -> Keys:

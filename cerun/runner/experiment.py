@@ -10,7 +10,7 @@ from typing import Any
 from cerun.common.cautions import collecting_cautions
 from cerun.common.wording import listing, nearest
 from cerun.config.document import Document
-from cerun.engine.contracts.abilities import ReadsFiles
+from cerun.engine.contracts.abilities import HasIdleOptions, ReadsFiles
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import Space
@@ -19,9 +19,10 @@ from cerun.formats.files.text import shown
 from cerun.registry import PROBLEMS, SAMPLERS
 from cerun.runner.defaults import settings_for
 from cerun.runner.documents import stored_document
+from cerun.runner.idle import departures, idle_cautions
 from cerun.runner.plugins import Choice, as_section, build_sampler, choose, fits, fitting_samplers
 from cerun.runner.tasks.table import task_for
-from cerun.runner.tasks.task import Setup
+from cerun.runner.tasks.task import Setup, Task
 from cerun.traces.storage import sha256
 from cerun.traces.trace import Trace
 
@@ -39,6 +40,8 @@ class Experiment(Setup):
     files: dict[str, Path]
     # The problem's options that were given as Python objects, which a config only names.
     callables: dict[str, Any]
+    # The dotted keys whose values are neither recommended nor the default.
+    chosen: set[str]
     # What was assumed about the config and its files.
     assumptions: Sequence[str] = ()
 
@@ -82,6 +85,12 @@ class Experiment(Setup):
             for path in self.changed_files()
         ]
 
+    def cautions_with(self, task: Task) -> list[str]:
+        """All warnings that are known before the task runs."""
+        plugins = (p for p in (self.problem, self.sampler) if isinstance(p, HasIdleOptions))
+        idle = [*task.idle_settings(), *(idle for p in plugins for idle in p.idle_options())]
+        return [*self.cautions, *task.cautions, *idle_cautions(idle, self.chosen, self.document)]
+
     def require_unchanged_files(self) -> None:
         """Refuse to go on with a stored run whose files have changed."""
         if changed := self.changed_files():
@@ -105,7 +114,7 @@ def _resolved(document: Document, command: str | None) -> Experiment:
     with document.blaming("problem"):
         problem = task.problem_of(problem)
     own_files = problem.files() if isinstance(problem, ReadsFiles) else {}
-    settings = settings_for(task, problem, document)
+    settings, advised = settings_for(task, problem, document)
     sampler_choice = _sampler(settings.sampler, problem.space, task.needs_density, document)
     seed = int.from_bytes(os.urandom(4)) if settings.seed is None else settings.seed
     config = settings.model_dump(mode="json", exclude={"problem", "sampler"}, exclude_none=True)
@@ -117,6 +126,11 @@ def _resolved(document: Document, command: str | None) -> Experiment:
         sampler=build_sampler(sampler_choice, problem.space, document),
         settings=settings,
         seed=seed,
+        chosen={
+            *departures(settings, advised),
+            *departures(problem_choice.options, {}, "problem."),
+            *departures(sampler_choice.options, advised["sampler"], "sampler."),
+        },
         callables={key: value for key, value in problem_choice.options if callable(value)},
         config={
             "problem": problem_choice.resolved(),
@@ -181,4 +195,21 @@ def experiment_of(trace: Trace, overrides: Sequence[str] = ()) -> Experiment:
             raise document.error(key, f"a resumed run may change only {allowed}. Start a new one.")
     experiment = resolve(document, trace.command)
     experiment.require_unchanged_files()
+    if spent := _overspent(trace, experiment):
+        stored = experiment_of(trace)
+        return replace(stored, assumptions=[*stored.assumptions, spent])
     return experiment
+
+
+def _overspent(trace: Trace, experiment: Experiment) -> str | None:
+    """A warning, if a run that has ended is given less than it spent: its answer would suffer."""
+    if not (trace.is_finished and trace.result):
+        return None
+    for key, spent in ("evaluations", trace.result.evaluations), ("seconds", trace.result.seconds):
+        limit = experiment.config["stop"][f"max_{key}"]
+        if limit not in (None, trace.config["stop"].get(f"max_{key}")) and limit < spent:
+            return (
+                f"The run has already spent more than stop.max_{key}={limit:g}, so it keeps its "
+                "settings and its answer. A budget is that of the whole run."
+            )
+    return None

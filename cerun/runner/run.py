@@ -56,11 +56,14 @@ class Run:
         resumed: Trace | None = None,
     ) -> None:
         self.experiment = experiment
+        self.evaluator = _evaluator(experiment, workers)
         with experiment.document.blaming():
-            self.task = task_for(experiment.command)(experiment, _evaluator(experiment, workers))
+            self.task = task_for(experiment.command)(experiment, self.evaluator)
+            self._start = _checkpoint(resumed, self.task.loop.start())
+            self.task.require_room_after(self._start)
         # Warnings that are known before the run.
-        self.cautions = [*experiment.cautions, *self.task.cautions]
-        self._start = _checkpoint(resumed, self.task.loop.start())
+        self.cautions = experiment.cautions_with(self.task)
+        self._earlier_answer = resumed.result if resumed else None
         self._earlier_rows = resumed.iterations[: self._start.iterations] if resumed else []
         in_use = [*experiment.files.values()]
         if experiment.document.path and not resumed:
@@ -105,7 +108,9 @@ class Run:
             return None
         head = {key: getattr(self.experiment, key) for key in ("command", "config", "about")}
         digests, known_as = self.experiment.digests, self._known_as or path
-        return TraceRecorder(path, known_as, head, digests, self._start, self._earlier_rows)
+        return TraceRecorder(
+            path, known_as, head, digests, self._start, self._earlier_rows, self._earlier_answer
+        )
 
     def _finish(
         self, recorder: TraceRecorder | None, state: Any, stop_reason: str, *causes: str

@@ -20,13 +20,17 @@ class Completion:
         self.outcomes = [outcome for outcome in stored_outcomes(plan) if not outcome.error]
         self.done_before = len(self.outcomes)
 
-    def run(self, workers: Workers | None, tell: Callable[[Outcome], None]) -> None:
-        """Run what is missing, and `tell` of each outcome as it comes."""
+    def run(
+        self, workers: Workers | None, tell: Callable[[Outcome], None], fail_fast: bool = False
+    ) -> None:
+        """Run what is missing, and `tell` of each outcome as it comes, up to a failure if asked."""
         last_summary = perf_counter()
         try:
             for outcome in run_missing(self._plan, self.outcomes, workers):
                 self.outcomes.append(outcome)
                 tell(outcome)
+                if fail_fast and outcome.error:
+                    break
                 if perf_counter() > last_summary + SECONDS_BETWEEN_SUMMARIES:
                     write_summary(self._plan, self.outcomes)
                     last_summary = perf_counter()

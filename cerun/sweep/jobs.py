@@ -1,21 +1,28 @@
 """Runs what a sweep still lacks, here or on workers."""
 
 import tempfile
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
+from time import perf_counter
+from typing import Any
 
+from cerun.engine.steps import Step
 from cerun.errors import InputError, RunError
-from cerun.parallel.workers import Workers
+from cerun.parallel.workers import Workers, WorkersLost
 from cerun.result import Result
 from cerun.runner.experiment import Experiment
 from cerun.runner.remote.payload import Payload
-from cerun.runner.run import Outputs, Run
+from cerun.runner.run import Listener, Outputs, Run
 from cerun.sweep.plan import Plan
+from cerun.traces.recorder import SAVING_SHARE, SECONDS_BETWEEN_SAVES
 from cerun.traces.storage import replace_atomically
 from cerun.traces.trace import Trace, read_trace
+
+SECONDS_TO_SEND_A_ROW = 5e-5
 
 
 @dataclass(frozen=True)
@@ -58,13 +65,36 @@ def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Ite
     if workers is None:
         yield from (job.run_into(job.path) for job in jobs)
         return
-    pending: dict[Future[tuple[Outcome, str]], _Job] = {}
+    pending: dict[Future[_Report], _Job] = {}
     for job in jobs:
-        pending[workers.submit(job.run_on_worker, is_remote)] = job
+        pending[job.submit_to(workers)] = job
         while len(pending) > 2 * workers.count:
-            yield from _collect(pending)
+            yield from _collect(pending, workers)
     while pending:
-        yield from _collect(pending)
+        yield from _collect(pending, workers)
+
+
+# How a run ended, or None if it only paused; and its trace, if it was not written in place.
+_Report = tuple[Outcome | None, str]
+
+
+class _Pause(KeyboardInterrupt):
+    """Interrupts a run as a user would."""
+
+
+@dataclass
+class _Stint:
+    """A listener that pauses a run after a while, at a checkpoint beyond the first."""
+
+    seconds: float
+    started: float = field(default_factory=perf_counter)
+    first: int | None = None
+
+    def on_step(self, step: Step[Any]) -> None:
+        self.first = step.state.evaluations if self.first is None else self.first
+        has_advanced = step.record or step.state.evaluations > self.first
+        if has_advanced and not step.provisional and perf_counter() > self.started + self.seconds:
+            raise _Pause
 
 
 @dataclass(frozen=True)
@@ -75,38 +105,52 @@ class _Job:
     path: Path
     earlier: Trace | None
 
-    def run_into(self, path: Path) -> Outcome:
+    def submit_to(self, workers: Workers) -> Future[_Report]:
+        return workers.submit(self._run_in_place if workers.are_local else self._run_a_stint)
+
+    def run_into(self, path: Path, listeners: Sequence[Listener] = ()) -> Outcome:
         try:
             experiment, outputs = self.source().with_seed(self.seed), Outputs(path, self.path)
-            result = Run(experiment, outputs, resumed=self.earlier).execute()
+            result = Run(experiment, outputs, resumed=self.earlier).execute(listeners)
         except Exception as error:  # even a plugin's fault must not stop the other runs
             return self.failure(error)
         unsaved = None if result.trace else result.warnings[-1]
         return Outcome(self.setting, self.seed, result, unsaved)
 
-    def run_on_worker(self, is_remote: bool) -> tuple[Outcome, str]:
-        """A remote worker may not see the sweep's folder, so its trace comes back as text."""
-        if not is_remote:
-            return self.run_into(self.path), ""
-        with tempfile.TemporaryDirectory() as folder:
-            outcome = self.run_into(scratch := Path(folder) / "trace.json")
-            return outcome, scratch.read_text(encoding="utf-8") if scratch.exists() else ""
-
     def failure(self, error: Exception) -> Outcome:
         kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
         return Outcome(self.setting, self.seed, error=f"{kind}{error}")
 
+    def _run_in_place(self) -> _Report:
+        return self.run_into(self.path), ""
 
-def _collect(pending: dict[Future[tuple[Outcome, str]], _Job]) -> Iterator[Outcome]:
-    for future in wait(pending, return_when=FIRST_COMPLETED).done:
+    def _run_a_stint(self) -> _Report:
+        """A remote worker may not see the sweep's folder, so it hands in its trace now and then."""
+        outcome, rows = None, len(self.earlier.iterations) if self.earlier else 0
+        with tempfile.TemporaryDirectory() as folder:
+            scratch = Path(folder) / "trace.json"
+            with suppress(_Pause):
+                seconds = max(SECONDS_BETWEEN_SAVES, rows * SECONDS_TO_SEND_A_ROW / SAVING_SHARE)
+                outcome = self.run_into(scratch, [_Stint(seconds)])
+            return outcome, scratch.read_text(encoding="utf-8") if scratch.exists() else ""
+
+
+def _collect(pending: dict[Future[_Report], _Job], workers: Workers) -> Iterator[Outcome]:
+    for future in workers.first_done(pending, lambda: False):
         job = pending.pop(future)
         try:
             outcome, trace_text = future.result()
             if trace_text:
                 replace_atomically(job.path, trace_text)
+        except WorkersLost:
+            raise
         except Exception as lost:
             outcome = job.failure(lost)
-        yield outcome
+        if outcome:
+            yield outcome
+        else:
+            job = replace(job, earlier=_stored(job.path))
+            pending[job.submit_to(workers)] = job
 
 
 def _stored(path: Path) -> Trace | None:

@@ -21,7 +21,13 @@ def _trace_from_1(trace: Data) -> Data:
 
 
 def _config_from_1(config: Data) -> Data:
-    """In format 1, the method `auto` was importance sampling alone."""
+    """In format 1, `auto` was importance sampling alone, and some graphs were always two-way."""
+    problem = dict(config)["problem"]
+    if problem["name"] in ("maxcut", "network_planning", "network_reliability"):
+        config = config | {"problem": {"directed": False} | problem}
+    # Their checkpoints have a place for each spelling of a name.
+    if problem["name"] in ("maxcut", "mdp", "tsp"):
+        config = config | {"problem": {"exact_names": True} | config["problem"]}
     return config | {"method": "importance"} if dict(config).get("method") == "auto" else config
 
 

@@ -36,7 +36,10 @@ class TraceRecorder:
         digests: Mapping[str, str],
         state: object,
         earlier_rows: Sequence[dict[str, Any]],
+        earlier_answer: Result | None = None,
     ) -> None:
+        """An `earlier_answer`, of the run that is resumed, stays until there is a new one."""
+        self._earlier_answer = earlier_answer if _is_answer(earlier_answer) else None
         self._path = known_as
         self._absolute_path = path.absolute()  # a user's model may change the working directory
         self._head = {
@@ -73,6 +76,9 @@ class TraceRecorder:
 
     def close(self, result: Result) -> Result:
         """Save for the last time. The result comes back with the trace's path, or a warning."""
+        if self._earlier_answer and not _is_answer(result):
+            kept = f"The trace keeps the answer from before the resume: `cerun show {self._path}`."
+            result = replace(result, warnings=[kept, *result.warnings])
         traced = replace(result, trace=str(self._path))
         try:
             self._save(traced)
@@ -94,11 +100,18 @@ class TraceRecorder:
 
     def _save(self, result: Result | None) -> None:
         parts = {key: _dumps(value) for key, value in self._head.items()}
+        if self._earlier_answer and not _is_answer(result):
+            result, parts["result_is_earlier"] = self._earlier_answer, "true"
         parts["result"] = _dumps(result and result.to_dict())
         parts["iterations"] = "[\n  " + ",\n  ".join(self._rows) + "\n ]"
         parts["state"] = _dumps(encode(self._state))
         body = ",\n".join(f' "{key}": {text}' for key, text in parts.items())
         replace_atomically(self._absolute_path, f"{{\n{body}\n}}\n")
+
+
+def _is_answer(result: Result | None) -> bool:
+    """A noisy search that was interrupted has a solution, but no value to go with it."""
+    return result is not None and result.found and getattr(result, "best_value", 0) is not None
 
 
 def _size(parameters: Mapping[str, Any]) -> int:

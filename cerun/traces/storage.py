@@ -4,6 +4,7 @@ import hashlib
 import os
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from cerun.errors import InputError
@@ -11,6 +12,7 @@ from cerun.formats.files.text import shown
 
 # A sweep marks a folder of traces as its own with this file.
 SWEEP_FILE = "sweep.json"
+PAUSES_FOR_A_READER = (0.01, 0.03, 0.1, 0.3, 1)
 
 
 def claim_trace_path(out: str | Path, name: str, inputs: Iterable[Path]) -> Path | None:
@@ -54,9 +56,18 @@ def replace_atomically(path: Path, text: str) -> None:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(target)
+        _move_over(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _move_over(new: Path, old: Path) -> None:
+    """Windows refuses while a reader holds the old file open, which is seldom for long."""
+    for pause in PAUSES_FOR_A_READER:
+        with suppress(PermissionError):
+            return os.replace(new, old)
+        time.sleep(pause)
+    return os.replace(new, old)
 
 
 def _sibling(path: Path) -> Path:

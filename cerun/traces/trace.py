@@ -28,11 +28,14 @@ class Trace:
     result: Result | None
     # The checkpoint, still encoded. None stands for the start.
     state: Any
+    # The run has gone on since its result, and has no newer one.
+    result_is_earlier: bool = False
 
     @property
     def is_finished(self) -> bool:
         """Whether it ran to an end of its own."""
-        return self.result is not None and self.result.stop_reason not in UNFINISHED_REASONS
+        has_ended = self.result is not None and self.result.stop_reason not in UNFINISHED_REASONS
+        return has_ended and not self.result_is_earlier
 
 
 def is_trace(file: TextFile) -> bool:
@@ -70,6 +73,7 @@ def parse_trace(file: TextFile) -> Trace:
             iterations=list(data["iterations"]),
             result=data["result"] and stored_result(data["result"]),
             state=data["state"],
+            result_is_earlier=bool(data.get("result_is_earlier")),
         )
     except (KeyError, TypeError, ValueError) as error:
         message = f"is no cerun trace, or is damaged ({error})."

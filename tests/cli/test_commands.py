@@ -1,10 +1,13 @@
 import hashlib
+import json
 import os
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import jsonschema
 import pytest
 
 import cerun
@@ -126,3 +129,33 @@ def test_list_version_and_help(cli):
 def test_python_prints_nothing_and_writes_nothing(capsys):
     assert cerun.solve("hidden_vector", problem={"size": 30}, seed=1).best_value == 30
     assert capsys.readouterr() == ("", "") and os.listdir() == []
+
+
+@pytest.mark.parametrize(
+    ("typed", "advice"),
+    [
+        ("--N 100", "N=100"),
+        ("-N 100", "N=100"),
+        ("--rho=0.2", "rho=0.2"),
+        ("--max-seconds 5", "stop.max_seconds=5"),
+        ("--local-search", "local_search=true"),
+        ("--problem.effort 3", "problem.effort=3"),
+    ],
+)
+def test_a_key_typed_as_a_flag(cli, typed, advice):
+    ended = cli("solve", "knapsack", *typed.split())
+    assert (ended.status, f" {advice}." in ended.err) == (2, True)
+
+
+def test_check_shows_options_that_are_false(cli):
+    shown = cli("check", "tsp", "sampler.undirected=false", "local_search=false").out
+    assert "undirected false" in shown and "local_search false" in shown
+    assert "directed false" in cli("check", "shortest_path", "problem.directed=false").out
+
+
+def test_the_schema_has_only_keywords_of_json_schema(cli):
+    text = cli("schema").out
+    assert not re.search(r'"[gl][et]":', text)
+    assert not jsonschema.Draft202012Validator(json.loads(text)).is_valid(
+        {"problem": "tsp", "restart_growth": 0.5}
+    )

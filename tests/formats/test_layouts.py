@@ -32,7 +32,15 @@ def test_a_wrong_count_names_the_layout(write, text, named):
     assert f"4 items in {named}" in refusal("knapsack", f"problem.instance={write('k', text)}")
 
 
-@pytest.mark.parametrize("head", ["name,profit,weight\n,EUR,kg", "Name,Profit [€],Weight (kg)"])
+@pytest.mark.parametrize(
+    "head",
+    [
+        "name,profit,weight\n,EUR,kg",
+        "name,profit,weight\n,-,-",
+        "Item,Values,\nname,profit,weight",
+        "Name,Profit [€],Weight (kg)",
+    ],
+)
 def test_units(write, head):
     path = write("i.csv", f"{head}\na,10,5\nb,13,6\nc,7,3\nd,8,4")
     assert solved("knapsack", path, capacities={"weight": 10}).best_value == 21
@@ -115,15 +123,7 @@ def test_missing_roads(write, text):
 
 @pytest.mark.parametrize(("sign", "length"), [("", 5), ("-", 5), ("0", 2)])
 def test_other_signs_for_no_road_draw_a_warning(write, sign, length):
-    result = solved(
-        "tsp",
-        write(
-            "d.csv",
-            RING.replace("inf", sign)
-            .replace(",1\n1,0,1", ",1\n1,0,2")
-            .replace(",1,0,1\n", ",2,0,1\n"),
-        ),
-    )
+    result = solved("tsp", write("d.csv", "0,1,?,1\n1,0,2,?\n?,2,0,1\n1,?,1,0".replace("?", sign)))
     assert (result.best_value, "write inf" in result.warnings[0]) == (length, True)
 
 

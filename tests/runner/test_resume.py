@@ -1,4 +1,7 @@
+import itertools
+import os
 import signal
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -130,3 +133,48 @@ def test_a_full_disk_still_gives_the_answer(cli, monkeypatch):
     outcome = cli("solve", "hidden_vector", "--json", "--seed", 1)
     assert (outcome.json["best_value"], outcome.json["trace"]) == (100, None)
     assert "No space left" in outcome.err and not list(Path("results").iterdir())
+
+
+NOISY = ["solve", "function", "--seed=1", "stop.max_iterations=3", "rescoring=60", "--out=n.json"]
+
+
+@pytest.mark.parametrize("budget", ["max_evaluations=10", "max_seconds=1e-9"])
+def test_a_budget_that_is_spent_already_leaves_the_answer(cli, budget):
+    before = cli(*NOISY, "--json").json
+    after = cli("resume", "n.json", f"stop.{budget}", "--json").json
+    assert (
+        after["best_value"] == read_trace("n.json")["result"]["best_value"] == before["best_value"]
+    )
+    assert "already spent" in after["warnings"][0]
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, ValueError])
+def test_a_resume_that_ends_without_an_answer_keeps_the_earlier_one(cli, monkeypatch, fault):
+    def fail(*arguments):
+        assert read_trace("n.json")["result"]["best_value"] == before  # as a kill would leave it
+        raise fault
+
+    before = cli(*NOISY, "--json").json["best_value"]
+    with monkeypatch.context() as patch:
+        patch.setattr("cerun.engine.optimize.noise.Rescoring.decide", fail)
+        with suppress(ValueError):
+            cli("resume", "n.json", "stop.max_iterations=5", "--quiet")
+    assert cli("show", "n.json", "--json").json["best_value"] == before
+    stored = Path("n.json").read_text()
+    assert "has spent" in cli("resume", "n.json", "stop.max_evaluations=10").err
+    assert Path("n.json").read_text() == stored
+    cli("resume", ".")
+    cli(*NOISY[:-1], "stop.max_iterations=5", "--out=whole.json")
+    assert same_traces("whole.json", "n.json")
+
+
+def test_a_trace_that_a_reader_holds_open_is_replaced_a_moment_later(cli, monkeypatch):
+    replace, refusals = os.replace, itertools.cycle([True, False])
+
+    def as_on_windows(*paths):
+        if next(refusals):
+            raise PermissionError(13, "Access is denied")
+        replace(*paths)
+
+    monkeypatch.setattr("os.replace", as_on_windows)
+    assert cli("solve", "hidden_vector", "--json", "--out=t.json").json["trace"] == "t.json"

@@ -85,3 +85,14 @@ def test_failures_are_shown_and_do_not_stop_the_rest(cli):
 def test_estimates_and_counts_are_swept(cli, config):
     assert cli("sweep", config, "N1=2000", "--over", "N=500,900", "--out", "s").status == 0
     assert all(float(row["estimate"]) > 0 for row in summary())
+
+
+def test_fail_fast_ends_at_the_first_failure(cli, write):
+    config = write(
+        "c.yaml", "problem: {name: model, formula: x, variables: {x: {low: 1, high: 2}}}"
+    )
+    sweep = ["sweep", config, "--over", "problem.formula=x,sqrt(-x),2*x", "--out", "s"]
+    ended = cli(*sweep, "--fail-fast")
+    assert (ended.status, "2 of 3 runs have ended" in ended.err) == (1, True)
+    assert len(list(Path("s").glob("0*"))) == 2
+    assert "1 already done, 1 failed" in cli("resume", "s").out

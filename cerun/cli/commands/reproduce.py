@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from cerun.cli.output import terminal
 from cerun.cli.output.numbers import show_number
-from cerun.cli.output.progress import ProgressBar
+from cerun.cli.output.progress import counting_bar
 from cerun.cli.output.tables import print_table
 from cerun.sweep.grid import parse_seeds
 from cerun.sweep.reproduction import Reproduction, published_names, reproduce
@@ -15,11 +15,11 @@ from cerun.sweep.reproduction import Reproduction, published_names, reproduce
 
 def print_reproductions(wanted: list[str], seeds: str, as_json: bool) -> None:
     """Run the named published configs, or all, and print a row for each."""
-    names, numbers, found = published_names(wanted), parse_seeds(seeds), []
-    with closing(ProgressBar()) as bar:
+    names, numbers = published_names(wanted), parse_seeds(seeds)
+    found: list[Reproduction] = []
+    with closing(counting_bar(found, len(names), "configs")):
         for name in names:
             found.append(reproduce(name, numbers))
-            bar.count(len(found), len(names), "configs")
     if as_json:
         for one in found:
             terminal.say(json.dumps(asdict(one) | {"verdict": one.verdict}))

@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass
 
 from cerun.cli.exits import Status, leave_closed_pipe
 from cerun.cli.output import terminal, views
 from cerun.cli.output.iteration_table import IterationTable
-from cerun.cli.output.progress import ProgressBar
+from cerun.cli.output.progress import RunProgress
 from cerun.errors import RunError
-from cerun.parallel.workers import open_workers
+from cerun.parallel.choice import open_workers
 from cerun.result import Result
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import Experiment, resolve
@@ -26,6 +26,7 @@ class Flags:
     quiet: bool
     workers: int | None
     scheduler: str | None
+    fail_fast: bool = False
 
 
 def prepare(
@@ -44,7 +45,9 @@ def print_check(experiment: Experiment) -> None:
     with terminal.prints_diverted():
         run = Run(experiment)
     has_seed = experiment.settings.seed is not None
-    terminal.say_labelled(views.settings_rows(experiment.config, experiment.about, has_seed))
+    terminal.say_labelled(
+        views.settings_rows(experiment.config, experiment.about, has_seed, in_full=True)
+    )
     terminal.warn(*run.cautions)
     terminal.say(f"\nThe config is valid for `cerun {experiment.command}`.")
 
@@ -69,9 +72,11 @@ def _watch(run: Run, streaming: bool) -> Ending:
     if streaming:
         terminal.say_labelled(views.settings_rows(run.experiment.config, run.experiment.about))
     terminal.warn(*run.cautions)
-    diverted = nullcontext() if streaming else terminal.prints_diverted()
-    with diverted, closing(ProgressBar()) as bar:
-        return run.attempt([IterationTable(run.task.descent_label), bar] if streaming else [])
+    if not streaming:
+        with terminal.prints_diverted():
+            return run.attempt()
+    with closing(RunProgress(run.evaluator.meter)) as progress:
+        return run.attempt([progress, IterationTable(run.task.descent_label)])
 
 
 def _status_of(ending: Ending) -> Status:

@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 
 from cerun.cli.commands.run import Flags
 from cerun.cli.exits import Status
 from cerun.cli.output import terminal
 from cerun.cli.output.numbers import show_number
-from cerun.cli.output.progress import ProgressBar
+from cerun.cli.output.progress import counting_bar
 from cerun.cli.output.tables import print_table
 from cerun.common.wording import counted
-from cerun.parallel.workers import Workers, open_workers
+from cerun.errors import RunError
+from cerun.parallel.choice import open_workers
+from cerun.parallel.workers import Workers, WorkersLost
 from cerun.sweep.completion import Completion
 from cerun.sweep.grid import parse_grid, parse_seeds
 from cerun.sweep.jobs import Outcome
@@ -34,7 +36,7 @@ def run_sweep(plan: Plan, flags: Flags) -> Status:
     terminal.warn(*plan.cautions)
     with open_workers(flags.workers, flags.scheduler) as workers:
         completion = Completion(plan)
-        _watch(completion, plan, workers, flags.quiet)
+        _watch(completion, plan, workers, flags)
     outcomes, kept = completion.outcomes, completion.done_before
     failed = sum(bool(outcome.error) for outcome in outcomes)
     if flags.as_json:
@@ -49,22 +51,24 @@ def run_sweep(plan: Plan, flags: Flags) -> Status:
     return Status.ANSWER if any(o.result and o.result.found for o in outcomes) else Status.NO_ANSWER
 
 
-def _watch(completion: Completion, plan: Plan, workers: Workers | None, quiet: bool) -> None:
-    bar = ProgressBar()
-
+def _watch(completion: Completion, plan: Plan, workers: Workers | None, flags: Flags) -> None:
     def tell(outcome: Outcome) -> None:
         if outcome.error:
             label = plan.settings[outcome.setting].label
             terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
-        if not quiet:
-            bar.count(len(completion.outcomes), plan.run_count, "runs")
 
     try:
-        with closing(bar), terminal.prints_diverted():
-            completion.run(workers, tell)
+        with terminal.prints_diverted(), ExitStack() as stack:
+            if not flags.quiet and not flags.as_json:
+                stack.callback(counting_bar(completion.outcomes, plan.run_count, "runs").close)
+            completion.run(workers, tell, flags.fail_fast)
     except KeyboardInterrupt:
         terminal.warn(unfinished(plan, completion.outcomes))
         raise
+    except WorkersLost as error:
+        raise RunError(f"{error} {unfinished(plan, completion.outcomes)}") from error
+    if len(completion.outcomes) < plan.run_count:
+        terminal.warn(unfinished(plan, completion.outcomes))
 
 
 def unfinished(plan: Plan, outcomes: list[Outcome]) -> str:

@@ -37,3 +37,10 @@ def show_value(value: Any, nested: bool = False) -> str:
     if len(value) > LONGEST_LIST:
         text += f" ... and {len(value) - LONGEST_LIST:,} more"
     return f"[{text}]" if nested else text or "none"
+
+
+def show_duration(seconds: float) -> str:
+    """In the unit that suits it."""
+    if seconds < 100:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -1,9 +1,14 @@
-"""A progress bar on a terminal's stderr, for stages that print no rows."""
+"""Shows on stderr that work goes on while no rows are printed: a bar, or lines in a log."""
 
 import sys
+import threading
+from collections.abc import Callable, Sized
+from contextlib import suppress
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
+from cerun.cli.output.numbers import show_duration
+from cerun.engine.evaluation.meter import Meter
 from cerun.engine.steps import Step
 
 if TYPE_CHECKING:
@@ -11,38 +16,98 @@ if TYPE_CHECKING:
 
 # Work that is over sooner than this shows no bar.
 QUIET_SECONDS = 0.7
+SECONDS_BETWEEN_LOOKS = 0.2
+# Where stderr is no terminal: the silence before the first line, and between further ones.
+LOG_SECONDS = (5, 60)
+
+# The share that is done, if it is known, and a few words.
+Reading = tuple[float | None, str]
 
 
 class ProgressBar:
-    """A listener that appears only once the work has taken a while."""
+    """Reads on a thread of its own, so that it moves even while one call takes long."""
 
-    def __init__(self) -> None:
-        self._quiet_until = perf_counter() + QUIET_SECONDS
+    def __init__(self, read: Callable[[], Reading]) -> None:
+        self._read, self._stream = read, sys.stderr
+        self._is_terminal = self._stream.isatty()
+        self._silence = QUIET_SECONDS if self._is_terminal else LOG_SECONDS[0]
+        self._last_output = perf_counter()
         self._bar: Progress | None = None
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
 
-    def on_step(self, step: Step[Any]) -> None:
-        """Show how far a stage without iterations has come."""
-        if step.done is not None:
-            self._show(step.done, "final sample")
+    def make_way(self) -> None:
+        """Take the bar off the screen, since something is about to be printed."""
+        with self._lock:
+            self._last_output = perf_counter()
+            if self._bar:
+                with suppress(OSError):
+                    self._bar.stop()
+                self._bar = None
 
-    def count(self, done: int, total: int, what: str) -> None:
-        """Show how many pieces of work are done."""
-        self._show(done / total, f"{done:,} of {total:,} {what}")
+    def close(self) -> None:
+        """For good."""
+        self._closed.set()
+        self.make_way()
 
-    def _show(self, done: float, label: str) -> None:
-        if self._bar is None and sys.stderr.isatty() and perf_counter() > self._quiet_until:
+    def _watch(self) -> None:
+        while not self._closed.wait(SECONDS_BETWEEN_LOOKS):
+            with self._lock, suppress(OSError, ValueError):  # the reader may be gone
+                if perf_counter() > self._last_output + self._silence and not self._closed.is_set():
+                    (self._draw if self._is_terminal else self._log)(*self._read())
+
+    def _log(self, done: float | None, label: str) -> None:
+        print(label, file=self._stream, flush=True)
+        self._last_output, self._silence = perf_counter(), LOG_SECONDS[1]
+
+    def _draw(self, done: float | None, label: str) -> None:
+        if self._bar is None:
             from rich.console import Console
-            from rich.progress import Progress
+            from rich.progress import BarColumn, Progress, TextColumn
 
             self._bar = Progress(
-                console=Console(stderr=True), transient=True, redirect_stdout=False
+                BarColumn(20),
+                TextColumn("{task.description}"),
+                console=Console(file=self._stream),
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
             )
-            self._bar.add_task(label, total=1)
+            self._bar.add_task(label, total=None)
             self._bar.start()
-        if self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=done, description=label)
+        total = None if done is None else 1
+        task = self._bar.task_ids[0]
+        self._bar.update(task, total=total, completed=done or 0, description=label, refresh=True)
+
+
+def counting_bar(done: Sized, total: int, what: str) -> ProgressBar:
+    """A bar that follows a list as it grows."""
+    return ProgressBar(lambda: (len(done) / total, f"{len(done):,} of {total:,} {what}"))
+
+
+class RunProgress:
+    """A listener, to come before the table. It shows a slow iteration, or the final sample."""
+
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
+        self._final_share: float | None = None
+        self._bar = ProgressBar(self._reading)
+
+    def on_step(self, step: Step[Any]) -> None:
+        """Clear the way for an iteration's row."""
+        self._final_share = step.done
+        if step.record:
+            self._bar.make_way()
 
     def close(self) -> None:
         """Take the bar off the screen."""
-        if self._bar:
-            self._bar.stop()
+        self._bar.close()
+
+    def _reading(self) -> Reading:
+        if (share := self._final_share) is not None:
+            return share, f"final sample: {share:.0%}"
+        done, planned, left = self._meter.done, self._meter.planned, self._meter.seconds_left()
+        if done >= planned:
+            return None, "working"
+        outlook = "" if left is None else f", about {show_duration(left)} left"
+        return done / planned, f"this sample: {done:,} of {planned:,} scored{outlook}"

@@ -16,21 +16,26 @@ About = Mapping[str, Any]
 NAMED_BY = {"slack": "constraints"}
 
 
-def settings_rows(resolved: Mapping[str, Any], about: About, with_seed: bool = True) -> Rows:
-    """What is about to run, without the settings that are switched off."""
+def settings_rows(
+    resolved: Mapping[str, Any], about: About, with_seed: bool = True, in_full: bool = False
+) -> Rows:
+    """What is about to run. Only `in_full` has the problem's options, and what is switched off."""
     config = dict(resolved)
     problem, sampler = config.pop("problem"), dict(config.pop("sampler"))
     instance = f"{Path(problem['instance']).name}: " if problem.get("instance") else ""
-    name, options = _short_name(sampler.pop("name")), {k: v for k, v in sampler.items() if v}
+    name, options = _short_name(sampler.pop("name")), sampler
     rows = [
         ("problem", f"{_short_name(problem['name'])} ({instance}{about['description']})"),
         ("sampler", f"{name} ({show_value(options)})" if options else name),
     ]
+    own = {k: v for k, v in problem.items() if k not in ("name", "instance") and _is_brief(v)}
+    if in_full and own:
+        rows.insert(1, ("options", show_value(own)))
     if event := config.pop("event", None):
         rows.append(("event", f"{about['value_label']} {show_value(event).replace('_', ' ')}"))
     stop = {rule: value for rule, value in config.pop("stop").items() if value is not None}
     seed, reference = config.pop("seed"), config.pop("reference", None)
-    config = {key: value for key, value in config.items() if value}
+    config = {key: value for key, value in config.items() if value or in_full}
     if not config.get("restarts") or config.get("restart_growth") == 1:
         config.pop("restart_growth", None)
     if config.get("deterministic"):
@@ -41,6 +46,10 @@ def settings_rows(resolved: Mapping[str, Any], about: About, with_seed: bool = T
     if reference:
         rows.append(("reference", show_value({k: v for k, v in reference.items() if k != "note"})))
     return [*rows, ("seed", str(seed))] if with_seed else rows
+
+
+def _is_brief(option: Any) -> bool:
+    return not isinstance(option, list | dict) and len(str(option)) <= 40
 
 
 def _short_name(plugin: str) -> str:

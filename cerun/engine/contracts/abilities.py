@@ -5,12 +5,13 @@ it. The functions here say what holds for a plugin without the ability.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from cerun.common.wording import shortened
 from cerun.engine.arrays import Array, Parameters
+from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Problem, Scores
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import RandomInputs, Space
@@ -113,6 +114,21 @@ class WeighsByOutputs(Protocol):
 
     def weights_from(self, outputs: Array, elite_size: int) -> Array:
         """The weights that `fit` gets, from the whole sample's outputs."""
+
+
+@runtime_checkable
+class WeighsByRank(Protocol):
+    """A sampler whose fit asks only which candidates are elite, and in which order."""
+
+    weighs_by_rank: bool
+
+
+@runtime_checkable
+class HasIdleOptions(Protocol):
+    """A plugin with options that have no effect on some instances."""
+
+    def idle_options(self) -> Iterable[Idle]:
+        """Those of this instance, by their full dotted keys."""
 
 
 @runtime_checkable

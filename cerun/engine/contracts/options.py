@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
@@ -77,8 +77,16 @@ SquareMatrix = Annotated[Matrix, AfterValidator(_square)]
 
 
 def count_up_to(most: int, least: int = 1) -> tuple[Any, ...]:
-    """The annotations of a whole number with a limit."""
+    """The annotations of a number with a limit."""
     return Field(ge=least, le=most), _NUMERIC
+
+
+class Idle(NamedTuple):
+    """A dotted key that has no effect, why not, and the keys that make it so."""
+
+    key: str
+    why: str
+    causes: tuple[str, ...] = ()
 
 
 class Options(BaseModel):
@@ -88,6 +96,8 @@ class Options(BaseModel):
 
     # Groups of keys that exclude each other. An override of one group drops the others.
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    # Keys that only the problem's local search reads.
+    for_local_search: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")
     @classmethod

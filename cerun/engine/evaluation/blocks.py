@@ -60,5 +60,6 @@ class Sampling:
             own = stream.child(first // self._block_rows)
             return Block(partial(rows, first, own), own)
 
+        self.evaluator.meter.begin(n)
         blocks = map(block, range(0, n, self._block_rows))
         return self.evaluator.evaluate(self.objective, blocks, out_of_time)

@@ -1,7 +1,7 @@
 """The interface between a loop and whatever computes its scores, and the plainest evaluator."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 from cerun.engine.evaluation.batch import Batch
+from cerun.engine.evaluation.meter import Meter
 from cerun.engine.evaluation.objective import Objective
 from cerun.engine.streams import Purpose, Stream
 
@@ -41,6 +42,10 @@ class Block:
 class Evaluator(Protocol):
     """Gets candidates their scores: in this process, on workers, or from a caller who is asked."""
 
+    @property
+    def meter(self) -> Meter:
+        """Counts each row as soon as it has its score."""
+
     def evaluate(
         self, objective: Objective, blocks: Iterable[Block], out_of_time: OutOfTime
     ) -> Iterator[Batch]:
@@ -55,6 +60,7 @@ class InProcess:
     """Calls the objective in this process."""
 
     map_blocks: Mapper = map
+    meter: Meter = field(default_factory=Meter)
 
     def evaluate(
         self, objective: Objective, blocks: Iterable[Block], out_of_time: OutOfTime
@@ -62,12 +68,15 @@ class InProcess:
         """A batch for each block."""
 
         def score(block: Block) -> Batch:
-            if not objective.batching.divisible:
-                return objective.score_block(block.rows(), block.score_rng())
-            chunks = _in_growing_chunks(objective, *block.rows_with_seeds())
-            return Batch.join(list(until(out_of_time, chunks)))
+            return objective.score_block(block.rows(), block.score_rng())
 
-        return until(out_of_time, self.map_blocks(score, blocks))
+        def score_each(block: Block) -> Batch:
+            chunks = _in_growing_chunks(objective, *block.rows_with_seeds())
+            return Batch.join(list(until(out_of_time, self.meter.counting(chunks))))
+
+        if objective.batching.divisible:
+            return until(out_of_time, map(score_each, blocks))
+        return until(out_of_time, self.meter.counting(self.map_blocks(score, blocks)))
 
 
 def until(out_of_time: OutOfTime, batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -151,7 +151,11 @@ def find_table(file: TextFile, required: Mapping[str, Sequence[str]]) -> Table |
     """The table whose header has each required column under one of its names."""
     for separator, position, found in _header_matches(file, required):
         if len(found) == len(required):
-            return _table_from(file, separator, split_rows(file, separator)[position:])
+            rows = split_rows(file, separator)[position:]
+            # A row that heads groups of columns may have such a name too, as in `Values`.
+            below = set(map(without_unit, rows[1][1])) if len(rows) > 2 else set()
+            is_above = all(below.intersection(names) for names in required.values())
+            return _table_from(file, separator, rows[is_above and not all(rows[0][1]) :])
     return None
 
 
@@ -204,8 +208,8 @@ def _starts_with_units(body: list[Row]) -> bool:
     ]
     units = [cell for cell, is_numeric in zip(first, numeric, strict=True) if is_numeric]
     others = [cell for cell, is_numeric in zip(first, numeric, strict=True) if not is_numeric]
-    return (
-        any(unit.lower() not in (*NOTHING, *INFINITY) for unit in units)
+    return bool(
+        (any(unit.lower() not in (*NOTHING, *INFINITY) for unit in units) or (others and units))
         and not any(looks_numeric(unit.rstrip(" %")) or has_unit(unit) for unit in units)
         and all(map(_NO_UNIT.fullmatch, others))
     )

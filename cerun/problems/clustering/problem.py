@@ -22,6 +22,7 @@ class Clustering(Problem):
 
     class Options(PointOptions):
         clusters: Count = Field(description="k, the number of centres.")
+        for_local_search = ("effort",)
         effort: Natural = Field(2, description="The local search's moves for each centre.")
 
     value_label = "sum of squares"

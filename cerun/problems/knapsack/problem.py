@@ -11,6 +11,7 @@ from cerun.common.limits import clamped
 from cerun.common.wording import counted
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.abilities import Countable
+from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import Binary
 from cerun.problems.knapsack.options import KnapsackOptions, load_items
@@ -87,6 +88,11 @@ class Knapsack(Problem, Countable):
             return {"N": size, "rho": 0.05, "alpha": 0.5, "stop": {"gamma_stall": 2}}
         size = clamped(80 * self.space.size, 1000, 10_000)
         return {"N": size, "rho": 0.05, "alpha": 0.5, "stop": {"gamma_stall": 10}}
+
+    def idle_options(self) -> list[Idle]:
+        """`weight_order`, where the file leaves no doubt."""
+        idle = Idle("problem.weight_order", "the file has a row an item", ("problem.instance",))
+        return [idle] if self._items.has_rows_by_item else []
 
     def describe(self) -> str:
         title = f"{self._items.title}, " if self._items.title else ""

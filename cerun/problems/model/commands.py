@@ -3,16 +3,17 @@
 import json
 import os
 import shutil
-import signal
-import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
+from cerun.common.programs import kill_with_children, running
 from cerun.common.wording import shortened
 from cerun.errors import OptionError, RunError
 
@@ -33,7 +34,7 @@ class Command:
             raise OptionError("directory", f"there is no folder {self.directory}.")
         program = self.arguments[0]
         path = self.directory / program if os.path.dirname(program) else None
-        if not shutil.which(path or program):
+        if not self._program:
             fault = "is not executable" if path and path.exists() else "was not found"
             hint = " Give each argument as an entry of its own." if " " in program else ""
             if not path and (self.directory / program).is_file():
@@ -66,42 +67,35 @@ class Command:
     def _run(self, seed: int, **streams: Any) -> str | None:
         """What went wrong, if anything. No process of the program's outlives this."""
         environment = os.environ | {"CERUN_SEED": str(seed % 2**31)}
-        try:
-            process = subprocess.Popen(
-                self.arguments,
-                cwd=self.directory,
-                env=environment,
-                start_new_session=True,
-                **streams,
-            )
-        except OSError as error:
-            return f"could not be started ({error.strerror})"
-        timed_out = threading.Event()
+        arguments, timed_out = [str(self._program), *self.arguments[1:]], threading.Event()
+        with ExitStack() as stack:
+            try:
+                started = running(arguments, cwd=self.directory, env=environment, **streams)
+                process = stack.enter_context(started)
+            except OSError as error:
+                return f"could not be started ({error.strerror})"
 
-        def give_up() -> None:
-            timed_out.set()
-            _kill_all(process)
+            def give_up() -> None:
+                timed_out.set()
+                kill_with_children(process)
 
-        timer = threading.Timer(min(self.timeout or 0, threading.TIMEOUT_MAX), give_up)
-        try:
             if self.timeout:
+                timer = threading.Timer(min(self.timeout, threading.TIMEOUT_MAX), give_up)
+                stack.callback(timer.cancel)
                 timer.start()
             status = process.wait()
-        finally:
-            timer.cancel()
-            _kill_all(process)
-            process.wait()
         if timed_out.is_set():
             return f"ran past its timeout of {self.timeout:g} s"
         return f"ended with status {status}" if status else None
 
-
-def _kill_all(process: "subprocess.Popen[Any]") -> None:
-    with suppress(ProcessLookupError, PermissionError):
-        if hasattr(os, "killpg"):
-            os.killpg(process.pid, signal.SIGKILL)
-        else:
-            process.kill()
+    @cached_property
+    def _program(self) -> str | None:
+        """Its full path: Windows would look for `./prog` in our folder, not in the program's."""
+        name = self.arguments[0]
+        if name == "python3" and (sys.platform == "win32" or not shutil.which(name)):
+            return sys.executable  # on Windows, that name opens a shop
+        found = shutil.which(self.directory / name if os.path.dirname(name) else name)
+        return found and os.path.abspath(found)
 
 
 def _tail(file: IO[bytes]) -> str:

@@ -16,6 +16,7 @@ from cerun.engine.contracts.abilities import (
     ReadsFiles,
     ScoresEach,
 )
+from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError, RunError
@@ -113,6 +114,11 @@ class Model(Problem, ScoresEach, Constrains, NamesVariables, ReadsFiles, HasTail
     def tail_limit(self) -> tuple[float, str]:
         slots = self._layout.slots.items()
         return max((slot.least_chance() * (slot.size or 1), name) for name, slot in slots)
+
+    def idle_options(self) -> list[Idle]:
+        """`tolerance`, without a constraint to apply it to."""
+        idle = Idle("problem.tolerance", "there are no constraints", ("problem.constraints",))
+        return [] if self._constraints else [idle]
 
     def describe(self) -> str:
         size = sum(slot.size or 1 for slot in self._layout.slots.values())

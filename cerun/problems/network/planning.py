@@ -10,7 +10,7 @@ from pydantic import Field
 
 from cerun.common.limits import clamped
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.options import Count, NonNegative, count_up_to
+from cerun.engine.contracts.options import Count, Idle, NonNegative, count_up_to
 from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import Purchases
 from cerun.problems.network import options as network
@@ -33,6 +33,7 @@ class NetworkPlanning(Problem):
         replicates: Annotated[int, *count_up_to(10**6)] = Field(
             100, description="Simulations for each score."
         )
+        for_local_search = ("effort",)
         effort: Count = Field(200, description="The purchases that one local search may try.")
 
     value_label = "unreliability"
@@ -95,6 +96,11 @@ class NetworkPlanning(Problem):
             size = 30 if self.noisy else 100
         stop = {"degenerate": 0.05 if self.noisy else 0.01, "gamma_stall": 5, "max_iterations": 100}
         return {"sampler": "budget", "N": size, "rho": 0.1, "alpha": 0.5, "stop": stop}
+
+    def idle_options(self) -> list[Idle]:
+        """Those of a simulation, where there is none."""
+        idle = Idle("problem.replicates", "every score is exact", ("problem.evaluator",))
+        return [] if self.noisy else [idle]
 
     def describe(self) -> str:
         return network.describe_network(self._market.links, self.space.size, self._evaluator)

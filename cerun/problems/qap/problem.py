@@ -27,6 +27,7 @@ class Qap(Problem):
         instance: File | None = Field(None, description="A QAPLIB file.")
         flows: SquareMatrix | None = Field(None, description="Between facilities.")
         distances: SquareMatrix | None = Field(None, description="Between places.")
+        for_local_search = ("effort",)
         effort: Count = Field(5, description="The local search's swaps for each facility.")
 
     value_label = "cost"

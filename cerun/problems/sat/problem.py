@@ -28,6 +28,7 @@ class Sat(Problem, Countable):
 
     class Options(InstanceOptions):
         instance: File = Field(description="A DIMACS CNF or WCNF file.")
+        for_local_search = ("effort",)
         effort: Count = Field(40, description="The local search's steps for each variable.")
 
     commands = ("solve", "count")

@@ -34,6 +34,7 @@ class Tsp(Problem):
         )
         coordinates: Matrix | None = Field(None, description="A point a city.")
         distances: SquareMatrix | None = Field(None, description="From each city to each.")
+        for_local_search = ("effort",)
         effort: Annotated[int, *count_up_to(1000)] = Field(
             15, description="The local search's longest chain of 3-opt moves."
         )

@@ -1,9 +1,11 @@
 """The evaluator that scores on workers. The draws, and so the result, stay as they are."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from cerun.engine.arrays import Array
 from cerun.engine.contracts.abilities import decoder_of
 from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.evaluator import Block, OutOfTime, until
+from cerun.engine.evaluation.meter import Meter
 from cerun.engine.evaluation.objective import Objective
 from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.parallel.threads import map_in_order
@@ -50,19 +53,30 @@ class OnWorkers:
         self._payload = Payload.of(experiment, with_files=not workers.are_local)
         self._workers = workers
         self._seconds_a_row = math.inf
+        self.meter = Meter()
 
     def evaluate(
         self, objective: Objective, blocks: Iterable[Block], out_of_time: OutOfTime
     ) -> Iterator[Batch]:
         """A batch for each block."""
         remote = _RemoteObjective(self._payload, objective.validation, objective.local_search)
+
+        def result_of(future: Future[Any]) -> Any:
+            self._workers.first_done([future], out_of_time)
+            return future.result()
+
+        def in_time(batches: Iterator[Batch]) -> Iterator[Batch]:
+            return until(out_of_time, self.meter.counting(batches))
+
         if objective.batching.divisible:
-            shared = (until(out_of_time, self._share_out(remote, block)) for block in blocks)
+            shared = (in_time(self._share_out(remote, block, result_of)) for block in blocks)
             return until(out_of_time, (Batch.join(list(chunks)) for chunks in shared))
         drawn, ahead = ((b.rows(), b.score_rng()) for b in blocks), 2 * self._workers.count
-        return until(out_of_time, map_in_order(self._workers, ahead, remote.score_block, drawn))
+        return in_time(map_in_order(self._workers, ahead, remote.score_block, drawn, result_of))
 
-    def _share_out(self, remote: _RemoteObjective, block: Block) -> Iterator[Batch]:
+    def _share_out(
+        self, remote: _RemoteObjective, block: Block, result_of: Callable[[Future[Any]], Any]
+    ) -> Iterator[Batch]:
         (samples, seeds), count = block.rows_with_seeds(), self._workers.count
 
         def chunks() -> Iterator[tuple[Array, Array]]:
@@ -73,6 +87,7 @@ class OnWorkers:
                 yield samples[done : done + rows], seeds[done : done + rows]
                 done += rows
 
-        for batch, seconds in map_in_order(self._workers, 4 * count, remote.score_rows, chunks()):
+        scored = map_in_order(self._workers, 4 * count, remote.score_rows, chunks(), result_of)
+        for batch, seconds in scored:
             self._seconds_a_row = max(seconds, 1e-9) / len(batch)
             yield batch

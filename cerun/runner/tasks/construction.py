@@ -4,6 +4,8 @@ from cerun.common import limits
 from cerun.config.settings import Limits, Settings
 from cerun.engine.budget import Budget
 from cerun.engine.contracts.abilities import decoder_of
+from cerun.engine.contracts.options import Idle
+from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.evaluation.evaluator import Evaluator
 from cerun.engine.evaluation.objective import Objective
@@ -34,6 +36,12 @@ def elite_cautions(settings: Settings) -> list[str]:
         f"The elite is a single candidate of N = {settings.N:,}, so the "
         "distribution will collapse on luck. Raise N or rho."
     ]
+
+
+def idle_smoothing(sampler: Sampler) -> list[Idle]:
+    """`alpha`, where the sampler has nothing to apply it to."""
+    idle = Idle("alpha", "this sampler has no parameters to smooth", ("sampler.name",))
+    return [] if sampler.smoothed() else [idle]
 
 
 def sampling_for(

@@ -1,9 +1,11 @@
 """`estimate`: from settings to a quantity and its estimator."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from cerun.config.settings import CountSettings, EstimationSettings, Event
 from cerun.engine.contracts.abilities import HasOwnEvent, KnowsMean
+from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.estimate.estimator import Estimator, ExactMean
 from cerun.engine.estimate.quantities import Expectation, Probability, Quantity
@@ -68,6 +70,21 @@ class EstimateTask(Task):
         summary, fields = self.loop.summary(state), self._setup.result_fields(state, stop_reason)
         fields["warnings"] = warnings_of(self._question, summary, state.evaluations, stop_reason)
         return estimate_result(self._question, summary, fields)
+
+    def idle_settings(self) -> Iterator[Idle]:
+        method, causes = self._question.method, ("method", "stop.max_iterations")
+        if method == "splitting":
+            yield Idle("alpha", "splitting fits no parameters", causes)
+        elif method == "crude" or self._setup.settings.stop.max_iterations == 0:
+            for key in "alpha", "rho", "elite":
+                yield Idle(key, "this run adapts nothing", causes)
+        else:
+            yield from construction.idle_smoothing(self._setup.sampler)
+            if method == "improved" or not self._question.has_event:
+                for key in "rho", "elite":
+                    yield Idle(
+                        key, "this run weighs all draws, and has no elite", (*causes, "event")
+                    )
 
     @classmethod
     def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:

@@ -1,12 +1,19 @@
 """`solve`: from settings to a search."""
 
 import math
+from collections.abc import Iterator
 from typing import Literal
 
 from cerun.common import limits
 from cerun.config.alpha import schedules_for
 from cerun.config.settings import SearchSettings, SearchStop
-from cerun.engine.contracts.abilities import has_density, has_local_search
+from cerun.engine.contracts.abilities import (
+    WeighsByOutputs,
+    WeighsByRank,
+    has_density,
+    has_local_search,
+)
+from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.spaces import Choices
 from cerun.engine.evaluation.blocks import Sampling
@@ -79,6 +86,37 @@ class SolveTask(Task):
 
     def result(self, state: SearchState, stop_reason: str) -> SolveResult:
         return solve_result(self._setup, self.loop.objective, state, stop_reason)
+
+    def idle_settings(self) -> Iterator[Idle]:
+        problem, sampler, settings = self._setup.problem, self._setup.sampler, self._setup.settings
+        if isinstance(sampler, WeighsByOutputs | WeighsByRank):
+            yield Idle(
+                "elite_power",
+                "this sampler weighs the elite by a rule of its own",
+                ("sampler.name",),
+            )
+        if not problem.noisy:
+            yield Idle(
+                "rescoring", "the score is not noisy", ("problem.noisy", "problem.evaluator")
+            )
+        if not settings.restarts:
+            for key in "restart_growth", "stop.outclassed":
+                yield Idle(key, "there are no restarts", ("restarts",))
+        if settings.N_max is None:
+            yield Idle("stop.unreliable", "it needs N_max", ("N_max",))
+        if settings.deterministic and settings.elite is None:
+            yield Idle("N", "the whole space takes the sample's place", ("deterministic",))
+        for key in () if settings.local_search else problem.Options.for_local_search:
+            yield Idle(f"problem.{key}", "it needs local_search: true", ("local_search",))
+        yield from construction.idle_smoothing(sampler)
+
+    def require_room_after(self, state: SearchState) -> None:
+        if self.loop.rescoring and self.loop.budget.affordable(2, state.evaluations) < 2:
+            raise OptionError(
+                "stop.max_evaluations",
+                f"the run has spent {state.evaluations:,}, and a noisy answer needs more to be "
+                "measured. The budget is that of the whole run: raise it.",
+            )
 
     @classmethod
     def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:

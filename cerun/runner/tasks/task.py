@@ -1,10 +1,12 @@
 """What the runner needs from each kind of run."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from cerun.config import settings
+from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.evaluation.evaluator import Evaluator
@@ -57,6 +59,14 @@ class Task(ABC):
     @abstractmethod
     def result(self, state: Any, stop_reason: str) -> Result:
         """The answer as of a state of the loop."""
+
+    def idle_settings(self) -> Iterator[Idle]:
+        """The keys that have no effect on this run."""
+        return iter(())
+
+    def require_room_after(self, state: Any) -> None:
+        """Raises `OptionError` if the budget leaves no room for an answer from this state."""
+        return
 
     @classmethod
     def problem_of(cls, named: Problem) -> Problem:

@@ -83,6 +83,7 @@ class CmaEs(Sampler, HasOwnCoordinates):
 
     spaces = (Reals,)
     uses_whole_sample = True
+    weighs_by_rank = True
 
     def __init__(self, space: Reals, options: Options) -> None:
         if space.size > limits.MATRIX_ROWS and not options.diagonal:

@@ -1,11 +1,13 @@
+import json
 import os
+import signal
 import sys
 from pathlib import Path
 
 import pytest
 
 import cerun
-from tests.helpers import is_running, model, wait_until
+from tests.helpers import is_running, model, read_trace, start, wait_until
 
 
 def program(write, source, **options):
@@ -39,3 +41,26 @@ def test_a_timeout_leaves_no_process(write):
     with pytest.raises(cerun.RunError, match="timeout of 1 s"):
         cerun.solve(program(write, source, timeout=1))
     wait_until(lambda: not is_running(Path("study/pid").read_text()))
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc"), reason="needs /proc")
+@pytest.mark.parametrize(
+    ("name", "workers"), [("SIGHUP", 1), ("SIGHUP", 2), ("SIGTERM", 2), ("SIGKILL", 2)]
+)
+def test_a_signal_leaves_no_process(write, name, workers):
+    source = "open(f'{os.getpid()}.pid', 'w'); time.sleep(99)"
+    write("c.json", json.dumps(program(write, source)))
+    with start("solve", "c.json", "--out=t.json", f"--workers={workers}") as process:
+        wait_until(lambda: len(list(Path("study").glob("*.pid"))) == workers)
+        (os.kill if name == "SIGKILL" else os.killpg)(process.pid, getattr(signal, name))
+        said = process.communicate()[1]
+    wait_until(lambda: not any(is_running(path.stem) for path in Path("study").glob("*.pid")))
+    if name != "SIGKILL":
+        assert (process.returncode, said) == (130, "")
+        assert read_trace("t.json")["result"]["stop_reason"] == "interrupted"
+
+
+def test_python3_is_this_python_where_there_is_no_other(write, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    config = program(write, "print(7)", command=["python3", "m.py"])
+    assert cerun.solve(config, stop={"max_evaluations": 1}).best_value == 7
