@@ -10,7 +10,7 @@ from cerun.engine.arrays import Array
 from cerun.formats.distances import euclidean, great_circle
 from cerun.formats.files.text import TextFile
 from cerun.formats.graphs.edges import Edges
-from cerun.formats.graphs.numbered import is_matrix_market, read_matrix_market
+from cerun.formats.graphs.numbered import is_list_of_lengths, is_matrix_market, read_matrix_market
 from cerun.formats.graphs.reading import has_named_edges, read_any_edges
 from cerun.formats.names import name_key
 from cerun.formats.tables.grids import Grid, read_grid, square_matrix
@@ -22,6 +22,7 @@ PLANE = {"x": ("x",), "y": ("y",)}
 GLOBE = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
 NAME_COLUMNS = ("name", "city", "label", "id")
 DISTANCE = {"distance": ("distance", "length", "cost", "weight")}
+_NEGATIVE = "a number below 0 is taken as a distance. For no road, write inf."
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +46,10 @@ def read_cities(file: TextFile, exact_names: bool = False) -> Cities:
     if is_tsplib(file):
         distances, points, fixed = read_tsplib_distances(file)
         return Cities(_without_empty_triangle(distances), points, fixed=fixed)
-    if has_named_edges(file):
+    if has_named_edges(file) or is_list_of_lengths(file):
         roads = read_any_edges(file, DISTANCE)
+        if (roads.values["distance"] < 0).any():
+            roads.warn(_NEGATIVE)
         return _from_roads(roads if exact_names else roads.with_names_unified())
     if is_matrix_market(file):
         size, places, lengths = read_matrix_market(file)
@@ -69,6 +72,9 @@ def read_cities(file: TextFile, exact_names: bool = False) -> Cities:
                 "this is no square matrix with the same names above and beside it. If these are "
                 "coordinates, head them x, y and z, or latitude and longitude.",
             )
+        if numbered and np.isin(values[:, 1], values[:, 0]).all():
+            message = "its rows are taken as a city's number, x and y. For roads, add a header."
+            file.caution(None, message)
         return from_points(values[:, 1:] if numbered else values, grid.row_names)
     return _from_grid(file, grid)
 
@@ -85,6 +91,8 @@ def from_matrix(
     """One triangle holds for both directions. A 0 that may stand for no road is warned of."""
     np.fill_diagonal(distances, 0)
     cities = Cities(distances := _without_empty_triangle(distances), names=names)
+    if (distances < 0).any():
+        warn(_NEGATIVE)
     if np.array_equal(distances, distances.T):
         # Two cities in one place are equally far from all others.
         for one, other in np.argwhere(np.triu(distances == 0, 1))[:100]:

@@ -5,30 +5,49 @@ import re
 import numpy as np
 
 from cerun.common import limits
+from cerun.common.wording import listing
 from cerun.engine.arrays import Array
 from cerun.formats.cells import is_number
 from cerun.formats.files.text import TextFile
 from cerun.formats.numbers import Numbers
+from cerun.formats.tables.grids import read_grid
 from cerun.formats.tables.points import read_rows
-from cerun.formats.tables.table import without_unit
+from cerun.formats.tables.table import folded, unit_in, without_unit
 
 _MACHINE = re.compile(r"(m|machine|stage|station)[ _-]?\d+", re.IGNORECASE)
+_MACHINES = re.compile(r"(machine|stage|station)s?")
+_JOB_NUMBER = re.compile(r"order|part|item|product|batch|lot")
 _JOB = re.compile(r"(j|job)[ _-]?\d+", re.IGNORECASE)
 # Columns of other scheduling problems, which must not pass for machines.
-_NO_MACHINE = re.compile(r"(due|release|ready|arrival)(_?(date|time))?|deadline|priority|weight")
+_NO_MACHINE = re.compile(
+    r"(due|release|ready|arrival)(_?(date|time))?|deadline|priority|weight|quantity|qty|machine"
+)
+_TIME_UNITS = {"s", "sec", "min", "h", "hours", "d", "days"}
 _JOB_SHOP = "its jobs take the machines in different orders. That is a job shop, not a flow shop."
 
 
 def read_time_table(file: TextFile) -> tuple[Array, list[str] | None]:
     """The times with a row a job, and the jobs' names. Rows that are named as machines turn."""
     times, rows, columns = read_rows(file)
-    if (rows and all(map(_MACHINE.fullmatch, rows))) or (
-        columns and all(map(_JOB.fullmatch, columns))
+    if (
+        _MACHINES.fullmatch(folded(read_grid(file, square=False).corner))
+        or (rows and all(map(_MACHINE.fullmatch, rows)))
+        or (columns and all(map(_JOB.fullmatch, columns)))
     ):
         return times.T.copy(), columns
-    if other := [name for name in columns or () if _NO_MACHINE.fullmatch(without_unit(name))]:
+    if not columns:
+        return times, rows
+    if len(columns) > 1 and _JOB_NUMBER.fullmatch(folded(columns[0])):
+        times, rows, columns = times[:, 1:].copy(), [f"{job:g}" for job in times[:, 0]], columns[1:]
+    if other := [name for name in columns if _NO_MACHINE.fullmatch(without_unit(name))]:
         fault = f"the column '{other[0]}' is no machine, and only the makespan is minimised."
-        raise file.error(None, f"{fault} Remove it.")
+        raise file.error(None, f"{fault} Give a row a job, and nothing but its times.")
+    if len(units := {*map(unit_in, columns)} & _TIME_UNITS) > 1:
+        raise file.error(None, f"its times are in {listing(sorted(units))}. Use one unit.")
+    if len(times) > 3 and (np.diff(times[:, 0]) == 1).all():
+        file.caution(
+            None, f"'{columns[0]}' is taken as a machine. If it numbers jobs, call it job."
+        )
     return times, rows
 
 

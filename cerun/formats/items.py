@@ -10,7 +10,7 @@ from cerun.formats.files.text import TextFile
 from cerun.formats.tables.table import TITLE_ROWS, folded, read_table, without_unit
 
 PROFIT_COLUMNS = ("profit", "profits", "value", "values")
-NAME_COLUMNS = ("name", "item", "id", "label")
+NAME_COLUMNS = ("name", "item", "id", "label", "#", "no", "no.")
 CAPACITY_ROWS = ("capacity", "capacities")
 # Columns that would make it another problem than the free choice of single items.
 RULE_COLUMNS = ("required", "mandatory", "must", "forced", "requires", "conflicts", "excludes")
@@ -62,7 +62,9 @@ def read_item_table(file: TextFile) -> Items:
     if not columns:
         raise file.error(None, "the table has no column of weights beside the profits.")
     limit_rows = [
-        row for row in table.rows if name is not None and folded(row[1][name]) in CAPACITY_ROWS
+        row
+        for row in table.rows
+        if name is not None and without_unit(row[1][name]) in CAPACITY_ROWS
     ]
     if len(limit_rows) > 1:
         raise file.error(limit_rows[1][0], "this is a second row of capacities.")

@@ -17,8 +17,8 @@ from cerun.parallel.workers import Workers, WorkersLost
 
 SECONDS_TO_CONNECT = 15
 SECONDS_BETWEEN_LOOKS = 0.5
-# How long a cluster that had workers may be without any. Dask restarts one in a few seconds.
-SECONDS_TO_RECOVER = 30
+# How long a cluster that had workers may be without any: the less, once the budget is spent.
+SECONDS_TO_RECOVER, SECONDS_TO_RESTART = 30, 5
 
 
 class DaskWorkers(Workers):
@@ -111,9 +111,11 @@ class DaskWorkers(Workers):
 
     def _go_on_without_workers(self, is_out_of_time: bool) -> None:
         lack = f"The scheduler at {self._address} has no workers"
-        if is_out_of_time:
+        if is_out_of_time and self._last_seen is None:
             raise WorkersLost(f"{lack}, and stop.max_seconds has passed. Start some, and resume.")
-        if self._last_seen is not None and monotonic() > self._last_seen + SECONDS_TO_RECOVER:
+        if self._last_seen is not None and monotonic() > self._last_seen + (
+            SECONDS_TO_RESTART if is_out_of_time else SECONDS_TO_RECOVER
+        ):
             raise WorkersLost(
                 f"{lack} left. If the model killed them, try it without a scheduler. "
                 "Otherwise start new ones, and resume."

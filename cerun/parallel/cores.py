@@ -15,8 +15,8 @@ def thread_count() -> int:
             if not written.isdecimal() or int(written) < 1:
                 raise InputError(f"{name} must be a whole number from 1, not '{written}'.")
             return int(written)
-    has_affinity = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     return max(1, math.ceil(min(cores, cpu_quota())))
 
 

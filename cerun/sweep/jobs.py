@@ -1,5 +1,6 @@
 """Runs what a sweep still lacks, here or on workers."""
 
+import math
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
@@ -66,12 +67,19 @@ def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Ite
         yield from (job.run_into(job.path) for job in jobs)
         return
     pending: dict[Future[_Report], _Job] = {}
+    # It waits for workers as long as its longest run may take.
+    patience = max(setting.config["stop"]["max_seconds"] or math.inf for setting in plan.settings)
+    deadline = perf_counter() + patience
+
+    def out_of_time() -> bool:
+        return perf_counter() > deadline
+
     for job in jobs:
         pending[job.submit_to(workers)] = job
         while len(pending) > 2 * workers.count:
-            yield from _collect(pending, workers)
+            yield from _collect(pending, workers, out_of_time)
     while pending:
-        yield from _collect(pending, workers)
+        yield from _collect(pending, workers, out_of_time)
 
 
 # How a run ended, or None if it only paused; and its trace, if it was not written in place.
@@ -135,8 +143,10 @@ class _Job:
             return outcome, scratch.read_text(encoding="utf-8") if scratch.exists() else ""
 
 
-def _collect(pending: dict[Future[_Report], _Job], workers: Workers) -> Iterator[Outcome]:
-    for future in workers.first_done(pending, lambda: False):
+def _collect(
+    pending: dict[Future[_Report], _Job], workers: Workers, out_of_time: Callable[[], bool]
+) -> Iterator[Outcome]:
+    for future in workers.first_done(pending, out_of_time):
         job = pending.pop(future)
         try:
             outcome, trace_text = future.result()

@@ -173,3 +173,14 @@ def test_western_text_draws_no_warning(write):
 @pytest.mark.parametrize("name", ["klingon", "base64"])
 def test_an_unknown_encoding(name):
     assert "no encoding" in refusal("knapsack", f"problem.encoding={name}")
+
+
+def test_an_error_cell_is_not_an_empty_one(write):
+    rows = [(*row, "#REF!" if at else "volume") for at, row in enumerate(ITEMS)]
+    assert "#REF!" in solved("knapsack", write("b.xlsx", workbook(S=rows))).warnings[0]
+
+
+def test_cells_that_are_shown_as_percentages(write):
+    path = write("l.xlsx", workbook(S=[("source", "target", "reliability (%)"), ("a", "b", 0.9)]))
+    problem = {"name": "network_reliability", "instance": path, "terminals": "all"}
+    assert cerun.estimate({"problem": problem}).estimate == pytest.approx(0.1)

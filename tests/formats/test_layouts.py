@@ -298,3 +298,60 @@ def test_other_scheduling_problems(write, name, text, named):
 def test_an_instance_in_place_of_a_config(write, name, text, advice):
     assert advice in refusal(write(name, text))
     assert f"problem.instance={name}" in refusal("tsp", name)
+
+
+TIMES = ["5,9,8", "9,3,10", "9,4,5", "4,8,8"]
+NUMBERED = "".join(f"\n{job},{times}" for job, times in enumerate(TIMES, 101))
+WAYS = "\nA,B,1,{0}\nC,B,1,{0}\nC,D,1,{1}\nD,A,1,{1}\nA,C,10,{1}\nB,D,10,{1}"
+TENT = "name,profit,weight\ntent,30,4\nstove,14,2\n"
+
+
+@pytest.mark.parametrize(
+    ("problem", "text", "value"),
+    [
+        ("tsp", ",12,29,22\n12,,19,3\n29,19,,21\n22,3,21,", 65),
+        ("tsp", ",12,inf,22\n12,,19,3\ninf,19,,21\n22,3,21,", 74),
+        ("maxcut", ",4,3\n4,,2\n3,2,", 7),
+        ("tsp", "city,1,2,3\n1,0,12,29\n2,12,0,19\n3,29,19,0", 60),
+        ("tsp", ",1,2,3\n1,,12,29\n2,12,,19\n3,29,19,", 60),
+        ("tsp", ",a,b,c\na,NA,12,29\nb,12,NA,19\nc,29,19,NA", 60),
+        ("tsp", "p sp 3 3\na 1 2 1\na 2 3 2\na 3 1 4", 7),
+        ("tsp", "3 3\n1 2 1\n2 3 2\n3 1 4", 7),
+        ("tsp", "origin,destination,distance,bidirectional" + WAYS.format("no", "yes"), 22),
+        ("tsp", "from,to,distance,direction" + WAYS.format("one-way", "two-way"), 22),
+        *(
+            ("flow_shop", f"{job},cut,weld,paint{NUMBERED}", 43)
+            for job in ("job_id", "Job #", "Order")
+        ),
+        ("flow_shop", f"job,1,2,3{NUMBERED}", 43),
+        ("flow_shop", "stage,A,B,C,D\ncut,5,9,9,4\nweld,9,3,4,8\npaint,8,10,5,8", 43),
+        *(
+            ("knapsack", f"{TENT}{row}\ncapacity (kg),,12\nPrices are of May", 44)
+            for row in ("Total (2 items),44,6", "Итого,44,6", "Average,22,3")
+        ),
+        ("knapsack", f"{TENT}Total station,44,5\ncapacity,,12", 88),
+    ],
+)
+def test_tables_as_people_type_them(write, problem, text, value):
+    config = {"problem": {"name": problem, "instance": write("t.csv", text)}, "seed": 1}
+    result = cerun.solve(config)
+    assert (result.best_value, result.warnings) == (value, [])
+
+
+@pytest.mark.parametrize(
+    ("problem", "text", "named"),
+    [
+        ("flow_shop", "job,cut (min),dry (h)\nA,30,1\nB,20,2", "h and min"),
+        ("flow_shop", "job,machine,time\n1,1,5\n1,2,9\n2,1,9\n2,2,3", "'machine'"),
+        ("tsp", "from,to,distance,unit\nA,B,500,m\nC,B,1,km\nC,A,1,km", "km and m"),
+    ],
+)
+def test_tables_of_another_question(write, problem, text, named):
+    assert named in refusal(problem, f"problem.instance={write('t.csv', text)}")
+
+
+@pytest.mark.parametrize(
+    "text", ["0,-1,2\n-1,0,3\n2,3,0", "1,2,10\n2,3,20\n3,1,30", ",3,4\n3,,2\n4,2,"]
+)
+def test_distances_that_may_mean_something_else(write, text):
+    assert "taken as" in prepared("tsp", f"problem.instance={write('t.csv', text)}").cautions[0]

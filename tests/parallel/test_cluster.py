@@ -59,7 +59,7 @@ def test_a_lost_scheduler(cli, config):
 
         def close():
             wait_until(Path("t.json").exists)
-            cluster.sync(cluster.scheduler.close)
+            cluster.close()
 
         (closing := threading.Thread(target=close)).start()
         address = cluster.scheduler_address
@@ -111,3 +111,10 @@ def test_a_sweeps_run_hands_in_its_trace_as_it_goes(cli, config, monkeypatch):
     here, there = (read_trace(next(Path(place).glob("0*"))) for place in ("here", "there"))
     assert saved[:3] == [1, 2, 3]
     assert without_timings(here) == without_timings(there)
+
+
+def test_a_sweep_does_not_wait_for_workers_beyond_its_budget(cli, config):
+    with cluster_of(0) as cluster:
+        address = cluster.scheduler_address
+        ended = cli("sweep", config, "stop.max_seconds=0.1", "--out=s", "--scheduler", address)
+    assert (ended.status, "0 of 1 run" in ended.err) == (1, True)

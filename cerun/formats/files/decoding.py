@@ -19,7 +19,7 @@ _NOT_WESTERN = re.compile(
     rf"[ƒ\u02c6\u02dc‰†‡¤¦¨¬¯\xb8]|"
     rf"{_LETTER}{{4}}|(?<![A-Za-z]){_LETTER}(?<![A-Za-z].)[¡-ÿ]+(?![A-Za-z¡-ÿ])"
     r"|[¡-ÿ]{4}|[A-Za-zÀ-ÿ][£¥¹³¼½¾][A-Za-zÀ-ÿ]|(?<![\w])[¡-¿]{2}"
-    r"|[¥£§¶ª¹º¼½¾•\u203a\u201a][@-{¡-ÿ]"
+    r"|[¥£§¶ª³¹º¼½¾•\u203a\u201a][@-{¡-ÿ]"
 )
 # A word in each code page's everyday letters, which tells them apart in a few short names.
 _EVERYDAY_WORDS = {

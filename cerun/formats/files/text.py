@@ -9,7 +9,7 @@ from cerun.common.cautions import caution
 from cerun.errors import InputError
 from cerun.formats.files import compression
 from cerun.formats.files.decoding import decoded
-from cerun.formats.files.workbooks import has_uncomputed_formulas, is_workbook, read_sheet
+from cerun.formats.files.workbooks import has_formulas_without_values, is_workbook, read_sheet
 
 # What editors, word processors and joined files leave behind.
 _LOOKALIKES = {
@@ -94,10 +94,11 @@ def read_text(
     data = compression.unpacked(_read_bytes(path, most_bytes), most_bytes, refusal)
     if is_workbook(data):
         sheet, text = read_sheet(data, sheet, most_bytes, refusal)
-        if has_uncomputed_formulas(data):
+        if has_formulas_without_values(data):
             caution(
-                f"{shown(path)} has formulas without values, which are read as empty cells. "
-                "Open it in a spreadsheet, and save it."
+                f"{shown(path)} has errors such as #REF!, or formulas without values. They are "
+                "read as empty cells. "
+                "Mend them in a spreadsheet, and save it."
             )
     elif sheet is not None:
         raise refusal(f"this is no workbook, so it has no sheet '{sheet}'.")

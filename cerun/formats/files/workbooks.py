@@ -19,7 +19,7 @@ from cerun.formats.files.compression import ZIP, Refusal
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 # A formula's cell with no value, unless the value is an empty text.
-_UNCOMPUTED = re.compile(rb'(?<!t="str")><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_NO_VALUE = re.compile(rb'(?<!t="str")><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>| t="e"')
 
 Sheet = list[list[Any]]
 
@@ -45,13 +45,13 @@ def read_sheet(data: bytes, wanted: str | None, most: int, refusal: Refusal) -> 
     return tables[0], _as_text(sheets[tables[0]])
 
 
-def has_uncomputed_formulas(data: bytes) -> bool:
-    """Libraries write formulas without their values, and the reader takes those cells as empty."""
+def has_formulas_without_values(data: bytes) -> bool:
+    """Those that failed, or that a library wrote. The reader takes their cells as empty."""
     from zipfile import ZipFile
 
     with suppress(Exception), ZipFile(io.BytesIO(data)) as archive:  # the reader was content
         sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        return any(_UNCOMPUTED.search(archive.read(name)) for name in sheets)
+        return any(_NO_VALUE.search(archive.read(name)) for name in sheets)
     return False
 
 

@@ -20,12 +20,39 @@ from cerun.formats.files.text import TextFile
 from cerun.formats.names import spelled_as, unified
 from cerun.formats.tables.table import Table, folded, read_table, without_unit
 
-END_COLUMNS = {"source": ("source", "from", "tail", "u"), "target": ("target", "to", "head", "v")}
-DIRECTION_COLUMNS = ("directed", "one_way", "oneway", "is_directed")
-_ONE_WAY = {
-    **dict.fromkeys(("directed", "true", "yes", "y", "1", "x"), True),
-    **dict.fromkeys(("undirected", "false", "no", "n", "0", ""), False),
+END_COLUMNS = {
+    "source": (
+        "source",
+        "from",
+        "tail",
+        "u",
+        "origin",
+        "src",
+        "node1",
+        "node_1",
+        "city1",
+        "city_1",
+    ),
+    "target": (
+        "target",
+        "to",
+        "head",
+        "v",
+        "destination",
+        "dst",
+        "node2",
+        "node_2",
+        "city2",
+        "city_2",
+    ),
 }
+_TWO_WAY_COLUMNS = ("bidirectional", "two_way", "twoway", "undirected")
+DIRECTION_COLUMNS = ("directed", "one_way", "oneway", "is_directed", *_TWO_WAY_COLUMNS)
+_ONE_WAY = {
+    **dict.fromkeys(("directed", "one_way", "oneway"), True),
+    **dict.fromkeys(("both", "", *_TWO_WAY_COLUMNS), False),
+}
+_YES, _NO = ("true", "yes", "y", "1", "x"), ("false", "no", "n", "0")
 
 # The numbers that each edge carries, with the names that a table may give them.
 Columns = Mapping[str, Sequence[str]]
@@ -118,6 +145,11 @@ def read_edges(file: TextFile, columns: Columns) -> Edges:
     table = read_table(file, required)
     found = {name: table.column(aliases) for name, aliases in required.items()}
 
+    if (closed := table.find(("closed", "blocked", "disabled", "active", "enabled"))) is not None:
+        file.caution(
+            None, f"'{table.header[closed]}' is not honoured. Delete the edges that are out."
+        )
+
     def numbers(name: str) -> Array:
         if name in PROBABILITIES:
             return table.probabilities(found[name])
@@ -137,16 +169,21 @@ def read_edges(file: TextFile, columns: Columns) -> Edges:
 def _directions(table: Table) -> Array | None:
     column = table.find(DIRECTION_COLUMNS)
     # Gephi writes the direction under `Type`, which elsewhere means other things.
-    if column is None and (kind := table.find(("type",))) is not None:
-        kinds = {folded(cells[kind]) for _, cells in table.rows}
-        column = kind if kinds & {"directed", "undirected"} else None
+    for other in map(table.find, (["type"], ["direction"])):
+        if column is None and other is not None:
+            kinds = {folded(cells[other]) for _, cells in table.rows}
+            column = other if any(kinds.intersection(_ONE_WAY)) else None
     if column is None:
         return None
+    asks_one_way = without_unit(table.header[column]) not in _TWO_WAY_COLUMNS
+    meanings = (
+        _ONE_WAY | dict.fromkeys(_YES, asks_one_way) | dict.fromkeys((*_NO, ""), not asks_one_way)
+    )
     for line, cells in table.rows:
-        if folded(cells[column]) not in _ONE_WAY:
+        if folded(cells[column]) not in meanings:
             found = f"expected yes or no, found '{shortened(cells[column])}'"
             raise table.file.error(line, f"under '{table.header[column]}', {found}.")
-    return np.array([_ONE_WAY[folded(cells[column])] for _, cells in table.rows])
+    return np.array([meanings[folded(cells[column])] for _, cells in table.rows])
 
 
 def inline_edges(rows: Sequence[Any], columns: Columns) -> Edges:

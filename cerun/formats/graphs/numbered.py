@@ -9,6 +9,7 @@ import numpy as np
 from cerun.common import limits
 from cerun.common.wording import listing, shortened
 from cerun.engine.arrays import Array
+from cerun.formats.cells import is_number
 from cerun.formats.files.text import TextFile
 from cerun.formats.graphs.edges import Columns, Edges
 from cerun.formats.numbers import Numbers
@@ -62,6 +63,13 @@ def read_numbered_graph(file: TextFile) -> NumberedGraph | None:
         head = Numbers(file, lines[:1])
         return _read_list(head, lines[1:], head.count_at(1, "edges", limits.ARRAY_CELLS))
     return None
+
+
+def is_list_of_lengths(file: TextFile) -> bool:
+    """Whether it is DIMACS or rudy's with weights, and so cannot be a table of points."""
+    widths = [len(line.split()) for _, line in file.lines()[:2] if is_number(line.split()[-1])]
+    is_rudy = widths == [2, 3] and _is_rudy([file.lines()[0][1].split()])
+    return is_rudy or _DIMACS.search(file.text) is not None
 
 
 def _is_rudy(first_lines: list[list[str]]) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.formats.cells import has_unit, looks_numeric
+from cerun.formats.cells import INFINITY, NOTHING, has_unit, looks_numeric
 from cerun.formats.files.text import TextFile
 from cerun.formats.names import name_key
 from cerun.formats.tables.rows import Row, is_remark, split_rows, without_totals
@@ -13,7 +13,8 @@ from cerun.formats.tables.table import Table
 
 # Tried in this order. The comma comes late, since it may be a decimal sign.
 SEPARATORS = ";\t|, "
-_EMPTY_DIAGONAL = ("", "-", "x", "inf")
+_EMPTY_DIAGONAL = (*NOTHING, "x", *INFINITY)
+_CORNERS = ("", "job", "jobs", "city", "name", "id", "node")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Grid:
     row_names: list[str] | None
     # Columns that were passed over though they hold quantities, each with its first cell.
     with_units: dict[str, str]
+    # The heading above the rows' names.
+    corner: str = ""
 
     @property
     def is_square(self) -> bool:
@@ -39,17 +42,22 @@ def read_grid(file: TextFile, square: bool = True) -> Grid:
     signs = file.separators(SEPARATORS)
     separator = next((sign for sign in signs if sign in last_line), "," if "," in signs else signs)
     rows = split_rows(file, separator)
+    if square:
+        _fill_corner_of_bare_matrix(file, rows)
     saved_width = len(rows[-1][1]) if rows else 0
     header, body = _header_and_body(file, _trimmed(rows), saved_width)
     with_units = _columns_with_units(header, body)
     header, body = _names_first(header, body)
     width = max(len(cells) for _, cells in body)
-    corner_is_free = header is not None and (not header[0] or len(header) < width)
+    corner_is_free = header is not None and (
+        not header[0] or len(header) < width or header[1:] == [cells[0] for _, cells in body]
+    )
     labelled = corner_is_free or not any(looks_numeric(cells[0]) for _, cells in body)
     labelled = width > 1 and (
         labelled or (square and header is not None and width == len(body) + 1 > 4)
     )
     row_names = [cells[0] for _, cells in body] if labelled else None
+    corner = header[0] if header and labelled and len(header) == width else ""
     if labelled:
         body, width = [(line, cells[1:]) for line, cells in body], width - 1
         header = header and header[-width:]
@@ -61,7 +69,7 @@ def read_grid(file: TextFile, square: bool = True) -> Grid:
             raise file.error(line, f"expected {expected:,} numbers in a row, found {len(cells):,}.")
     table = Table(file, separator, header or [f"column {i + 1}" for i in range(width)], body)
     values = np.column_stack([table.numbers(column) for column in range(width)])
-    return Grid(values, [line for line, _ in body], header, row_names, with_units)
+    return Grid(values, [line for line, _ in body], header, row_names, with_units, corner)
 
 
 def square_matrix(
@@ -91,6 +99,25 @@ def square_matrix(
     return grid.values, beside
 
 
+def _count_up(cells: list[str]) -> bool:
+    return any(cells == [*map(str, range(first, first + len(cells)))] for first in (0, 1))
+
+
+def _fill_corner_of_bare_matrix(file: TextFile, rows: list[Row]) -> None:
+    """With a blank diagonal, a first row of numbers looks like a header. Only 1, 2, 3 is one."""
+    body = rows[-len(rows[-1][1]) :] if rows else []
+    if len(body) < 3 or any(
+        len(cells) != len(body) or cells[at] for at, (_, cells) in enumerate(body)
+    ):
+        return
+    line, first = body[0]
+    if all(map(looks_numeric, first[1:])) and not _count_up(first[1:]):
+        if all(map(str.isdecimal, first[1:])) and first[1:] == sorted(set(first[1:])):
+            file.caution(line, "this row is taken as numbers. If it holds names, put a word first.")
+        for at, (_, cells) in enumerate(body):
+            cells[at] = "0"
+
+
 def _trimmed(rows: list[Row]) -> list[Row]:
     for _, cells in rows:
         while not cells[-1]:
@@ -107,6 +134,9 @@ def _header_and_body(
     def is_data(position: int, cells: list[str]) -> bool:
         numeric = sum(map(looks_numeric, cells))
         is_corner = not cells[0] and len(rows) - position == len(cells)
+        if not looks_numeric(cells[0]) and len(cells) > 2:
+            is_corner |= cells[1:] == [below[0] for _, below in rows[position + 1 :]]
+            is_corner |= cells[0].lower() in _CORNERS and _count_up(cells[1:])
         return numeric >= max(1, min(len(cells) - 2, len(cells) // 2 + 1)) and not is_corner
 
     first = next((i for i, (_, cells) in enumerate(rows) if is_data(i, cells)), None)

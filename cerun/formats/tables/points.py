@@ -1,5 +1,7 @@
 """A table with a row a point."""
 
+import re
+
 import numpy as np
 
 from cerun.common.wording import suggestion
@@ -9,7 +11,7 @@ from cerun.formats.files.text import TextFile
 from cerun.formats.tables.grids import Grid, read_grid
 from cerun.formats.tables.table import folded
 
-NUMBERING_COLUMNS = ("id", "index", "job", "no", "unnamed:_0")
+_NUMBERING = re.compile(r"(\w+_)?(id|no\.?|nr\.?|#)|job_?(id|number)?|index|unnamed:_0")
 
 
 def read_rows(
@@ -31,7 +33,7 @@ def read_rows(
             message = "this row may be data or a header of numbers. Name the columns in words."
             raise file.error(grid.lines[0], message)
         return grid.values, grid.row_names, None
-    kept = columns or [name for name in header if folded(name) not in NUMBERING_COLUMNS] or header
+    kept = columns or [name for name in header if not _NUMBERING.fullmatch(folded(name))] or header
     if not columns and _ends_in_row_sums(kept, grid.values[:, [*map(header.index, kept)]]):
         kept = kept[:-1]
     values = np.ascontiguousarray(grid.values[:, [header.index(name) for name in kept]])
@@ -40,7 +42,9 @@ def read_rows(
 
 def _looks_like_column_numbers(grid: Grid) -> bool:
     first = grid.values[0]
-    has_corner = grid.row_names is not None and folded(grid.row_names[0]) in NUMBERING_COLUMNS
+    has_corner = grid.row_names is not None and bool(
+        _NUMBERING.fullmatch(folded(grid.row_names[0]))
+    )
     return has_corner or (len(first) > 1 and np.array_equal(first, np.arange(len(first))))
 
 

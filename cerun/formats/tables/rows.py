@@ -9,7 +9,9 @@ from cerun.formats.cells import looks_numeric, plain_number
 from cerun.formats.files.text import TextFile
 
 _TOTAL = re.compile(
-    r"(grand |sub-?)?(total[es]?|totaal|sum(me|ma|a)?|som(me|ma)?|gesamt(summe)?):?", re.IGNORECASE
+    r"(grand |sub-?)?(total[es]?|totaal|sum(me|ma|a)?|som(me|ma)?|gesamt\w*|all|average|mean"
+    r"|итого|всего|razem|合计|合計|总计|합계)\b.*",
+    re.IGNORECASE,
 )
 # The number of its line, and its cells.
 Row = tuple[int, list[str]]
@@ -39,7 +41,7 @@ def split_rows(file: TextFile, separator: str, most: int | None = None) -> list[
 
 
 def without_totals(rows: list[Row]) -> list[Row]:
-    """Drops each row that is labelled as a total and has a cell that sums those above it."""
+    """Drops each row that is labelled as a total and has a cell that sums or averages those above."""
     kept: list[Row] = []
     for row in rows:
         if not _is_total(row[1], kept):
@@ -48,7 +50,7 @@ def without_totals(rows: list[Row]) -> list[Row]:
 
 
 def _is_total(cells: list[str], above: list[Row]) -> bool:
-    """Whether a row is a spreadsheet's sum: it says so, and one of its cells adds up."""
+    """Whether a row is a spreadsheet's sum: it says so, and its cells add up."""
 
     def value(cell: str) -> float:
         return float(plain_number(cell)) if looks_numeric(cell) else 0.0
@@ -56,7 +58,14 @@ def _is_total(cells: list[str], above: list[Row]) -> bool:
     def sum_above(column: int) -> float:
         return sum(value(row[column]) for _, row in above if column < len(row))
 
-    return any(map(_TOTAL.fullmatch, cells)) and any(
-        value(cell) and math.isclose(value(cell), sum_above(column))
+    labels = [cell.lower() for cell in cells if _TOTAL.fullmatch(cell)]
+    if not labels or not any(map(value, cells)):
+        return False
+    counts = [len(above)] if labels[0].startswith(("average", "mean")) else [1]
+    # A name such as `All Saints` may agree with what is above it by chance, in one cell.
+    agree = any if " " not in labels[0].removeprefix("grand ") else all
+    return len(above) > (agree is all) and agree(
+        any(math.isclose(value(cell) * count, sum_above(column)) for count in counts)
         for column, cell in enumerate(cells)
+        if value(cell)
     )

@@ -28,6 +28,28 @@ from cerun.formats.tables.rows import Row, split_rows, without_totals
 SEPARATORS = ",;\t|"
 # The header is looked for in this many rows.
 TITLE_ROWS = 30
+_MEASURES = {
+    *[
+        "mm",
+        "cm",
+        "m",
+        "km",
+        "ft",
+        "mi",
+        "miles",
+        "g",
+        "kg",
+        "t",
+        "lb",
+        "lbs",
+        "oz",
+        "ml",
+        "l",
+        "s",
+        "min",
+        "h",
+    ]
+}
 _UNIT_IN_HEADING = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 # In a row of units, what may stand under a column of names.
 _NO_UNIT = re.compile(r"|-+|[(\[].*[)\]]|\(?units?\)?:?|text|string|name", re.IGNORECASE)
@@ -36,6 +58,12 @@ _NO_UNIT = re.compile(r"|-+|[(\[].*[)\]]|\(?units?\)?:?|text|string|name", re.IG
 def folded(name: str) -> str:
     """A column's name without regard to case, or to the signs between its words."""
     return "_".join(re.split(r"[\s_-]+", name.strip().casefold()))
+
+
+def unit_in(heading: str) -> str:
+    """What a heading such as `Weight (kg)` has in brackets, if anything."""
+    match = _UNIT_IN_HEADING.fullmatch(heading)
+    return match[2].strip() if match else ""
 
 
 def without_unit(heading: str) -> str:
@@ -66,8 +94,8 @@ class Table:
 
     def unit(self, column: int) -> str:
         """From the heading or the row of units; empty where there is none."""
-        match = _UNIT_IN_HEADING.fullmatch(self.header[column])
-        return (match[2] if match else self.units[column] if self.units else "").strip("()[]- ")
+        below = self.units[column] if self.units else ""
+        return (unit_in(self.header[column]) or below).strip("()[]- ")
 
     def require_one_unit(self, columns: Sequence[int]) -> None:
         """Refuse columns that are added or compared, if they state different units."""
@@ -78,11 +106,18 @@ class Table:
 
     def probabilities(self, column: int) -> Array:
         """A column as floats, where percentages are divided by 100."""
+        in_percent = self.unit(column) in ("%", "percent")
+        if in_percent and not any(cells[column].endswith("%") for _, cells in self.rows):
+            # A spreadsheet shows 90% and stores 0.9.
+            in_percent = self.numbers(column).max() > 1
+            if not in_percent and self.file.sheet is None:
+                heading = self.header[column]
+                self.file.caution(None, f"under '{heading}', 1 is taken as 100%: none is above 1.")
 
         def value(line: int, cells: list[str]) -> float:
             cell = cells[column].removesuffix("%").rstrip()
             number = self.number((line, [*cells[:column], cell]), column)
-            is_percentage = cell != cells[column] or self.unit(column) in ("%", "percent")
+            is_percentage = cell != cells[column] or in_percent
             return float(Decimal(repr(number)) / 100) if is_percentage else number
 
         return np.array([value(*row) for row in self.rows])
@@ -197,7 +232,16 @@ def _table_from(file: TextFile, separator: str, rows: list[Row]) -> Table:
             raise file.error(line, f"expected {width} cells, found {len(cells)}.{hint}")
     padded = [(line, (cells + [""] * width)[:width]) for line, cells in body]
     units = padded.pop(0)[1] if _starts_with_units(padded) else []
-    return Table(file, separator, header[:width], without_totals(padded), units)
+    while len(padded) > 1 and len(padded[-1][1][0].split()) > 2 and not any(padded[-1][1][1:]):
+        padded.pop()  # a footnote
+    table = Table(file, separator, header[:width], without_totals(padded), units)
+    if (column := table.find(("unit", "units"))) is not None:
+        stated = {cells[column].lower() for _, cells in table.rows} & _MEASURES
+        if len(stated) > 1:
+            raise file.error(
+                header_line, f"its rows are in {listing(sorted(stated))}. Use one unit."
+            )
+    return table
 
 
 def _starts_with_units(body: list[Row]) -> bool:

@@ -124,6 +124,9 @@ def _name_and_entries(cells: list[str], header: list[str]) -> tuple[str, list[st
 def _are_names(names: list[str], above: list[Row]) -> bool:
     """Numbers are names only below a header that has them too."""
     header = _header_and_rest([*above[-1:], *((0, [name]) for name in names)])[0]
+    if header and not header[0] and all(map(_is_entry, names)):
+        # Over a blank diagonal, the first row of a symmetric matrix would repeat its first column.
+        return names in ([*map(str, range(first, first + len(names)))] for first in (0, 1))
     return all(names) and (bool(header) or not any(map(_is_entry, names)))
 
 

@@ -1,8 +1,10 @@
 """Reads a search's state as a result."""
 
+import math
 from dataclasses import replace
 
 from cerun.engine.contracts.problem import Answer
+from cerun.engine.contracts.spaces import Choices, Permutations, Space, Tours
 from cerun.engine.evaluation.objective import Objective
 from cerun.engine.optimize.state import Candidate, SearchState
 from cerun.errors import RunError
@@ -29,7 +31,7 @@ def solve_result(
             f"The score or a constraint was NaN or infinite for {state.failures:,} of "
             f"{state.evaluations:,} candidates. They were ranked last."
         )
-    if doubt := _doubt(state, reason, answer, objective.local_search):
+    if doubt := _doubt(state, reason, answer, objective):
         warnings.append(doubt)
     return SolveResult(
         **setup.result_fields(state, reason),
@@ -54,7 +56,7 @@ def _answer(objective: Objective, best: Candidate) -> Answer:
         ) from error
 
 
-def _doubt(state: SearchState, reason: str, answer: Answer, local_search: bool) -> str | None:
+def _doubt(state: SearchState, reason: str, answer: Answer, objective: Objective) -> str | None:
     """The gravest reason not to trust the answer."""
     if state.best and not state.best.feasible:
         if answer.warnings:
@@ -72,9 +74,21 @@ def _doubt(state: SearchState, reason: str, answer: Answer, local_search: bool) 
             "Raise rescoring, the budget, or the problem's own replicates."
         )
     never_moved = state.descent.flat and state.descent.gamma_age == state.iterations > 1
-    if never_moved and not local_search and reason not in _DOUBTS:
+    is_guided = objective.local_search or _is_exhausted(objective.problem.space, state)
+    if never_moved and not is_guided and reason not in _DOUBTS:
         return (
             "The score is flat wherever the search looked, so nothing guided it. "
             "Give the score a slope, or raise N."
         )
     return _DOUBTS.get(reason)
+
+
+def _is_exhausted(space: Space, state: SearchState) -> bool:
+    """Whether the first sample had room for every candidate, so that the best tied at once."""
+    if isinstance(space, Choices):
+        log_count = space.size * math.log(space.count)
+    else:
+        log_count = (
+            math.lgamma(space.size + 1) if isinstance(space, Permutations | Tours) else math.inf
+        )
+    return log_count <= math.log(state.evaluations / max(state.iterations, 1) or 1)
