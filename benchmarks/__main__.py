@@ -17,6 +17,8 @@ GROUPS = (
     "networks",
     "continuous",
     "rare_events",
+    "small_budgets",
+    "simulators",
     "counting",
     "applications",
     "running",

@@ -50,6 +50,12 @@ def any_of(chances):
     return -math.expm1(np.log1p(-np.asarray(chances)).sum())
 
 
+def uniforms_below(level, count):
+    """The Irwin-Hall distribution, at a whole number."""
+    terms = ((-1) ** k * math.comb(count, k) * (level - k) ** count for k in range(level))
+    return sum(terms) / math.factorial(count)
+
+
 FAILS = {"at_most": 0}
 BRIDGE = "min(z[0] + z[3], z[1] + z[4], z[0] + z[2] + z[4], z[1] + z[2] + z[3])"
 FOUR_BRANCH = (
@@ -111,7 +117,7 @@ FURTHER = {
         "sum(z)", inputs(100, "exponential", mean=1), above(155), stats.gamma.sf(155, 100)
     ),
     "two-sided 50": Case("abs(sum(z)) / sqrt(50)", inputs(50), above(4.5), 2 * TAIL(4.5)),
-    "30 uniforms": Case("sum(z)", inputs(30, "uniform"), above(22), stats.irwinhall.sf(22, 30)),
+    "30 uniforms": Case("sum(z)", inputs(30, "uniform"), above(22), uniforms_below(8, 30)),
     "30 coins": Case(
         "sum(z)", inputs(30, "bernoulli", p=0.1), above(14), stats.binom.sf(13, 30, 0.1)
     ),

@@ -14,6 +14,7 @@ def solve(
     config: Config,
     *,
     out: Out = None,
+    log: Out = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **overrides: Any,
@@ -23,16 +24,17 @@ def solve(
         result = cerun.solve("knapsack", seed=3, N=2000)
         result.best_value, result.best_solution
 
-    Nothing is printed, and a trace is written only to `out`. Bad input raises `InputError`,
-    and a run that cannot go on raises `RunError`.
+    Nothing is printed, and a trace is written only to `out`; `log` gets a row for each call.
+    Bad input raises `InputError`, and a run that cannot go on raises `RunError`.
     """
-    return cast(SolveResult, _run("solve", config, out, workers, scheduler, overrides))
+    return cast(SolveResult, _run("solve", config, out, log, workers, scheduler, overrides))
 
 
 def estimate(
     config: Config,
     *,
     out: Out = None,
+    log: Out = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **overrides: Any,
@@ -42,25 +44,27 @@ def estimate(
     result = cerun.estimate("shortest_path", event={"at_least": 3})
     result.estimate, result.ci95
     """
-    return cast(EstimateResult, _run("estimate", config, out, workers, scheduler, overrides))
+    return cast(EstimateResult, _run("estimate", config, out, log, workers, scheduler, overrides))
 
 
 def count(
     config: Config,
     *,
     out: Out = None,
+    log: Out = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **overrides: Any,
 ) -> EstimateResult:
     """Estimate the size of a set. The arguments are those of `solve`."""
-    return cast(EstimateResult, _run("count", config, out, workers, scheduler, overrides))
+    return cast(EstimateResult, _run("count", config, out, log, workers, scheduler, overrides))
 
 
 def _run(
     command: str,
     config: Config,
     out: Out,
+    log: Out,
     workers: int | None,
     scheduler: str | None,
     overrides: Mapping[str, Any],
@@ -73,7 +77,8 @@ def _run(
 
     experiment = resolve(load_document(config, **overrides), command)
     with open_workers(workers, scheduler) as pool:
-        return Run(experiment, Outputs(None if out is None else os.fspath(out)), pool).execute()
+        trace, calls = (None if path is None else os.fspath(path) for path in (out, log))
+        return Run(experiment, Outputs(trace, log=calls), pool).execute()
 
 
 class Optimizer:
@@ -87,7 +92,7 @@ class Optimizer:
     The same config, seed and scores give the same result as `solve`.
     """
 
-    def __init__(self, config: Config, **overrides: Any) -> None:
+    def __init__(self, config: Config, *, log: Out = None, **overrides: Any) -> None:
         from cerun.runner.ask_tell import AskTell
         from cerun.runner.documents import load_document
         from cerun.runner.experiment import resolve
@@ -96,7 +101,7 @@ class Optimizer:
         problem = document.data.get("problem")
         if isinstance(problem, Mapping) and _is_unscored_model(problem):
             document.override("problem.function", _told, "ask and tell")
-        self._search = AskTell(resolve(document, "solve"))
+        self._search = AskTell(resolve(document, "solve"), log=os.fspath(log) if log else None)
 
     @property
     def done(self) -> bool:
@@ -107,8 +112,11 @@ class Optimizer:
         """The candidates to score next, in the form of `best_solution`; none once it is done."""
         return self._search.ask()
 
-    def tell(self, scores: Sequence[float]) -> None:
-        """One score for each candidate of `ask`, in its order. NaN marks one that failed."""
+    def tell(self, scores: Sequence[Any] | Mapping[str, Any]) -> None:
+        """One score for each candidate of `ask`, in its order. NaN marks one that failed.
+
+        A model with `outputs` is told a mapping of them for each candidate.
+        """
         self._search.tell(scores)
 
     def result(self) -> SolveResult:

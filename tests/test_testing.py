@@ -17,7 +17,10 @@ OTHER_SAMPLERS = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name in bundled_names() if name != "command"])
+@pytest.mark.parametrize(
+    "name",
+    [name for name in bundled_names() if "command" not in load_document(name).data["problem"]],
+)
 def test_every_bundled_config_keeps_both_contracts(name):
     check_problem(name)
     check_sampler(name, N=100)
@@ -29,7 +32,7 @@ def test_the_other_samplers_keep_theirs(sampler, config):
 
 
 def test_no_sampler_is_left_out():
-    named = [load_document(name).data["sampler"] for name in bundled_names()]
+    named = [load_document(name).data.get("sampler", "normal") for name in bundled_names()]
     used = {sampler["name"] if isinstance(sampler, dict) else sampler for sampler in named}
     assert used | set(OTHER_SAMPLERS) == set(SAMPLERS.built_in)
 

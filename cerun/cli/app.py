@@ -34,6 +34,9 @@ WorkerCount = Annotated[
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")]
 FailFast = Annotated[bool, typer.Option("--fail-fast", help="End a sweep at its first failed run.")]
+Log = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A CSV with a row for each call of the model.")
+]
 Stored = Annotated[Path, typer.Argument(metavar="TRACE|DIR", help="A trace, or a folder of them.")]
 
 
@@ -82,6 +85,7 @@ def _add_run_command(command: str, summary: str, *examples: str, solves: bool = 
                 hidden=not solves,
             ),
         ] = None,
+        log: Log = None,
         as_json: Json = False,
         quiet: Quiet = False,
         workers: WorkerCount = None,
@@ -91,7 +95,7 @@ def _add_run_command(command: str, summary: str, *examples: str, solves: bool = 
         from cerun.runner.run import Outputs
 
         experiment = prepare(command, config, overrides or [], seed)
-        outputs = Outputs(trace=None if no_trace else out, solution=solution)
+        outputs = Outputs(trace=None if no_trace else out, solution=solution, log=log)
         flags = Flags(as_json, quiet, workers, scheduler)
         raise typer.Exit(run_and_print(experiment, outputs, flags))
 
@@ -154,6 +158,7 @@ def resume(
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Leave the trace as it is, and write here.")
     ] = None,
+    log: Log = None,
     fail_fast: FailFast = False,
     as_json: Json = False,
     quiet: Quiet = False,
@@ -163,9 +168,10 @@ def resume(
     """Go on with a run that was stopped, or give one that ended a larger budget."""
     from cerun.cli.commands.resume import resume_stored
     from cerun.cli.commands.run import Flags
+    from cerun.runner.run import Outputs
 
     flags = Flags(as_json, quiet, workers, scheduler, fail_fast)
-    raise typer.Exit(resume_stored(path, overrides or [], out, flags))
+    raise typer.Exit(resume_stored(path, overrides or [], Outputs(out, log=log), flags))
 
 
 @app.command(epilog=_examples("show run.json", "show results"))

@@ -150,6 +150,9 @@ class EstimationSettings(CountSettings):
     method: Literal[
         "auto", "importance", "splitting", "multilevel", "improved", "variance", "crude"
     ] = Field("auto", description="auto is importance sampling, checked by splitting.")
+    surrogate: bool | None = Field(
+        None, description="Let kriging guide the calls. Left out, it does on a small budget."
+    )
 
 
 # The keys of any command, and the one that most problems have.

@@ -56,3 +56,9 @@ def decimal_signs(cells: Iterable[str]) -> set[str]:
             grouping = _grouping_sign(cell)
             signs |= {".", ","} - {grouping} if grouping in written else written
     return signs
+
+
+def as_inert_text(text: str) -> str:
+    """For a cell that we write: with an apostrophe before what a spreadsheet would run."""
+    is_formula = text.lstrip(" ").startswith(tuple("=+-@\t\r")) and not is_number(text)
+    return "'" + text if is_formula else text

@@ -12,6 +12,8 @@ from cerun.formulas.terms import FormulaError, Term
 
 # The violation of a strict inequality whose sides are equal.
 _LEAST = np.finfo(float).tiny
+# A constraint is active within this share of its limit, or this near to a limit of 0.
+ACTIVE_SHARE, NEARLY_0 = 1e-3, 1e-3
 
 
 def violation(parser: Parser, text: str, tolerance: float) -> Term:
@@ -21,6 +23,26 @@ def violation(parser: Parser, text: str, tolerance: float) -> Term:
     if not isinstance(node, ast.Compare | ast.BoolOp | ast.UnaryOp):
         raise FormulaError("a constraint is a comparison, such as x + y <= 1.")
     return _distance(parser, node, tolerance)
+
+
+def activity(parser: Parser, text: str) -> Term:
+    """Not 0 where the sides of some comparison in a valid constraint are all but equal."""
+    comparisons = (n for n in ast.walk(syntax_tree(text)) if isinstance(n, ast.Compare))
+    meetings = [
+        terms.over_entries(np.any, terms.entrywise(_are_close, [*map(parser.checked, pair)]))
+        for node in comparisons
+        if not _compares_text(node)
+        for pair in pairwise([node.left, *node.comparators])
+    ]
+    return terms.folded(np.logical_or, [terms.constant(0), *meetings])
+
+
+def _are_close(left: Array, right: Array) -> Array:
+    # Beside 0 there is no scale to judge by.
+    scale = np.where(
+        left * right == 0, NEARLY_0, ACTIVE_SHARE * np.maximum(np.abs(left), np.abs(right))
+    )
+    return np.asarray(np.abs(left - right) <= scale)
 
 
 def _distance(parser: Parser, node: ast.expr, tolerance: float) -> Term:

@@ -40,7 +40,8 @@ def syntax_tree(text: str) -> ast.expr:
 class Parser:
     """`names` holds a term for each variable and constant, and an array for each matrix."""
 
-    def __init__(self, names: Mapping[str, Term | Array]) -> None:
+    def __init__(self, names: Mapping[str, Term | Array], noun: str = "variable") -> None:
+        self._noun = noun
         self._names = {"pi": terms.constant(math.pi), **names}
 
     def number(self, text: str) -> Term:
@@ -92,7 +93,7 @@ class Parser:
             hint = (
                 f"Call it, as in {name}(x)." if name in FUNCTIONS else suggestion(name, self._names)
             )
-            raise FormulaError(f"there is no variable '{name}'. {hint}")
+            raise FormulaError(f"there is no {self._noun} '{name}'. {hint}")
         if not isinstance(term := self._names[name], Term):
             raise FormulaError(f"'{name}' is a matrix: give it two indices, as in {name}[i, j].")
         return term

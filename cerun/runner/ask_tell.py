@@ -9,6 +9,7 @@ import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
@@ -25,7 +26,9 @@ from cerun.engine.optimize.state import SearchState
 from cerun.errors import InputError, RunError
 from cerun.result import SolveResult
 from cerun.runner.experiment import Experiment
+from cerun.runner.logged import Logged, output_columns
 from cerun.runner.tasks.solve import SolveTask
+from cerun.traces.call_log import CallLog, claim_log_path
 
 
 class _Abandoned(BaseException):
@@ -55,14 +58,16 @@ class CallerEvaluator:
         self.told.append(batch)
         yield batch
 
-    def serve(self, loop: Search, state: SearchState) -> None:
+    def serve(self, loop: Search, state: SearchState, logged: Logged) -> None:
         """Run a loop that was built on this evaluator."""
         try:
             with suppress(_Abandoned):
                 for step in loop.steps(state):
                     self.state, self.told = step.state, []
+                    logged.on_step(step)
         except BaseException as error:
             self.news.put(error)
+        logged.log.close()
         self.news.put(None)
 
 
@@ -75,18 +80,25 @@ class AskTell:
         state: SearchState | None = None,
         told: Iterable[Batch] = (),
         done: bool = False,
+        log: str | Path | None = None,
     ) -> None:
         """Go on from a checkpoint, with the scores that were told after it."""
         self._experiment, self._evaluator = experiment, CallerEvaluator()
+        # A copy keeps no log: two of them would write into one.
+        self._logged = Logged(self._evaluator, CallLog(output_columns(experiment.problem)))
         with experiment.document.blaming():
-            self._task = SolveTask(experiment, self._evaluator)
+            self._task = SolveTask(experiment, self._logged if log else self._evaluator)
         self._objective = self._task.loop.objective
         if self._objective.local_search:
             raise InputError("local_search: it cannot be used with ask and tell.")
         self._start = state or self._task.loop.start()
+        if log and (path := claim_log_path(log, experiment.files.values())):
+            self._logged.open(path, None)
         self._wanted: Array | None = None
         self._thread = threading.Thread(
-            target=self._evaluator.serve, args=(self._task.loop, self._start), daemon=True
+            target=self._evaluator.serve,
+            args=(self._task.loop, self._start, self._logged),
+            daemon=True,
         )
         weakref.finalize(self, self._evaluator.answers.put, None).atexit = False
         self._is_awaited = not done

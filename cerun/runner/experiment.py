@@ -28,6 +28,7 @@ from cerun.traces.trace import Trace
 
 # The keys that say only how far a run goes. Any other would make it another run.
 EXTENDING_KEYS = ("stop", "restarts", "injections", "rescoring", "N1")
+EXTENDING_OPTIONS = ("problem.on_failure", "problem.retries", "problem.timeout")
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def _resolved(document: Document, command: str | None) -> Experiment:
             *departures(problem_choice.options, {}, "problem."),
             *departures(sampler_choice.options, advised["sampler"], "sampler."),
         },
-        callables={key: value for key, value in problem_choice.options if callable(value)},
+        callables=problem_choice.options.live_objects(),
         config={
             "problem": problem_choice.resolved(),
             "sampler": sampler_choice.resolved(),
@@ -190,8 +191,8 @@ def experiment_of(trace: Trace, overrides: Sequence[str] = ()) -> Experiment:
     """The very experiment that a trace came from, to go on with or to draw."""
     document = stored_document(trace.config, trace.digests, trace.path).assign(overrides)
     for key in document.overrides:
-        if key[0] not in EXTENDING_KEYS:
-            allowed = listing(EXTENDING_KEYS)
+        if key[0] not in EXTENDING_KEYS and ".".join(map(str, key)) not in EXTENDING_OPTIONS:
+            allowed = listing([*EXTENDING_KEYS, *EXTENDING_OPTIONS])
             raise document.error(key, f"a resumed run may change only {allowed}. Start a new one.")
     experiment = resolve(document, trace.command)
     experiment.require_unchanged_files()

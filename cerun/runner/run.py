@@ -1,18 +1,22 @@
 """Drives a loop to its end, telling listeners of each step."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from cerun.engine.contracts.abilities import IsCostly
 from cerun.engine.evaluation.evaluator import Evaluator, InProcess
-from cerun.engine.steps import Step
+from cerun.engine.steps import Step, Totals
 from cerun.errors import InputError
 from cerun.parallel.threads import Threads
 from cerun.parallel.workers import Workers
 from cerun.result import Result, SolveResult
 from cerun.runner.experiment import Experiment
+from cerun.runner.logged import Logged, output_columns
 from cerun.runner.tasks.table import task_for
+from cerun.traces.call_log import CallLog, claim_log_path, log_beside
 from cerun.traces.codec import decode
 from cerun.traces.recorder import TraceRecorder
 from cerun.traces.storage import claim_trace_path, replace_atomically, require_writable
@@ -35,6 +39,8 @@ class Outputs:
     # Where a trace that is to be moved will stand.
     trace_known_as: Path | None = None
     solution: Path | None = None
+    # Left out, a costly problem's calls are logged beside the trace.
+    log: str | Path | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,10 @@ class Run:
     ) -> None:
         self.experiment = experiment
         self.evaluator = _evaluator(experiment, workers)
+        self._log = CallLog(output_columns(experiment.problem))
+        self._logged = None
+        if _is_logged(experiment, outputs, resumed):
+            self.evaluator = self._logged = Logged(self.evaluator, self._log)
         with experiment.document.blaming():
             self.task = task_for(experiment.command)(experiment, self.evaluator)
             self._start = _checkpoint(resumed, self.task.loop.start())
@@ -77,6 +87,15 @@ class Run:
         self._trace_path, self._known_as = None, outputs.trace_known_as
         if outputs.trace is not None:
             self._trace_path = claim_trace_path(outputs.trace, experiment.name, in_use)
+        self._is_resumed, self._log_path = resumed is not None, None
+        if self._logged and (log := outputs.log or _usual_log(resumed, self._trace_path)):
+            self._log_path = claim_log_path(log, [*in_use, *filter(None, [self._trace_path])])
+
+    @property
+    def spent(self) -> Totals:
+        """What it begins with."""
+        spent: Totals = self._start
+        return spent
 
     def execute(self, listeners: Sequence[Listener] = ()) -> Result:
         """Run to the end. What stops it early is raised, once the trace is written."""
@@ -89,11 +108,14 @@ class Run:
         """Run to the end, or until something stops it."""
         loop, state, recorder = self.task.loop, self._start, self._recorder()
         try:
+            # The log first: a fresh trace must never stand beside the calls of another run.
+            if self._logged and self._log_path:
+                self._logged.open(self._log_path, state.iterations if self._is_resumed else None)
             if recorder:
                 recorder.open()
             for step in loop.steps(state):
                 state = step.state
-                for listener in filter(None, [recorder, *listeners]):
+                for listener in filter(None, [self._logged, recorder, *listeners]):
                     listener.on_step(step)
         except (KeyboardInterrupt, BrokenPipeError) as error:
             return Ending(self._finish(recorder, state, "interrupted"), error)
@@ -107,6 +129,8 @@ class Run:
         if (path := self._trace_path) is None:
             return None
         head = {key: getattr(self.experiment, key) for key in ("command", "config", "about")}
+        if self._log_path and self._log_path != log_beside(path).absolute():
+            head["log"] = os.path.relpath(self._log_path, path.absolute().parent)
         digests, known_as = self.experiment.digests, self._known_as or path
         return TraceRecorder(
             path, known_as, head, digests, self._start, self._earlier_rows, self._earlier_answer
@@ -115,8 +139,10 @@ class Run:
     def _finish(
         self, recorder: TraceRecorder | None, state: Any, stop_reason: str, *causes: str
     ) -> Result:
+        self._log.close()
         result = self.task.result(state, stop_reason)
-        warnings = [*self.cautions, *result.warnings, *self._write_solution(result), *causes]
+        unwritten = [*self._write_solution(result), *filter(None, [self._log.fault])]
+        warnings = [*self.cautions, *result.warnings, *unwritten, *causes]
         result = replace(result, warnings=warnings)
         return recorder.close(result) if recorder else result
 
@@ -143,6 +169,21 @@ def _evaluator(experiment: Experiment, workers: Workers | None) -> Evaluator:
     from cerun.runner.remote.evaluator import OnWorkers
 
     return OnWorkers(experiment, workers)
+
+
+def _is_logged(experiment: Experiment, outputs: Outputs, resumed: Trace | None) -> bool:
+    if outputs.log is not None:
+        return str(outputs.log) != os.devnull
+    is_costly = isinstance(experiment.problem, IsCostly) and experiment.problem.is_costly
+    has_log = resumed is not None and (resumed.log or log_beside(resumed.path)).exists()
+    return outputs.trace is not None and (is_costly or has_log)
+
+
+def _usual_log(resumed: Trace | None, trace: Path | None) -> Path | None:
+    """A resumed run goes on with the log that it has."""
+    if resumed and (earlier := resumed.log or log_beside(resumed.path)).exists():
+        return earlier
+    return trace and log_beside(trace)
 
 
 def _checkpoint(trace: Trace | None, start: Any) -> Any:

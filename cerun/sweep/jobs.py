@@ -19,6 +19,7 @@ from cerun.runner.experiment import Experiment
 from cerun.runner.remote.payload import Payload
 from cerun.runner.run import Listener, Outputs, Run
 from cerun.sweep.plan import Plan
+from cerun.traces.call_log import append_log, log_beside
 from cerun.traces.recorder import SAVING_SHARE, SECONDS_BETWEEN_SAVES
 from cerun.traces.storage import replace_atomically
 from cerun.traces.trace import Trace, read_trace
@@ -82,8 +83,8 @@ def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Ite
         yield from _collect(pending, workers, out_of_time)
 
 
-# How a run ended, or None if it only paused; and its trace, if it was not written in place.
-_Report = tuple[Outcome | None, str]
+# How a run ended, or None if it only paused; and its trace and log, if they are not in place.
+_Report = tuple[Outcome | None, str, str]
 
 
 class _Pause(KeyboardInterrupt):
@@ -119,7 +120,9 @@ class _Job:
     def run_into(self, path: Path, listeners: Sequence[Listener] = ()) -> Outcome:
         try:
             experiment, outputs = self.source().with_seed(self.seed), Outputs(path, self.path)
-            result = Run(experiment, outputs, resumed=self.earlier).execute(listeners)
+            # On a remote worker, it must not find the log that only this machine is to write.
+            earlier = self.earlier and replace(self.earlier, path=path)
+            result = Run(experiment, outputs, resumed=earlier).execute(listeners)
         except Exception as error:  # even a plugin's fault must not stop the other runs
             return self.failure(error)
         unsaved = None if result.trace else result.warnings[-1]
@@ -130,7 +133,7 @@ class _Job:
         return Outcome(self.setting, self.seed, error=f"{kind}{error}")
 
     def _run_in_place(self) -> _Report:
-        return self.run_into(self.path), ""
+        return self.run_into(self.path), "", ""
 
     def _run_a_stint(self) -> _Report:
         """A remote worker may not see the sweep's folder, so it hands in its trace now and then."""
@@ -140,7 +143,11 @@ class _Job:
             with suppress(_Pause):
                 seconds = max(SECONDS_BETWEEN_SAVES, rows * SECONDS_TO_SEND_A_ROW / SAVING_SHARE)
                 outcome = self.run_into(scratch, [_Stint(seconds)])
-            return outcome, scratch.read_text(encoding="utf-8") if scratch.exists() else ""
+            trace, log = (
+                path.read_text(encoding="utf-8") if path.exists() else ""
+                for path in (scratch, log_beside(scratch))
+            )
+            return outcome, trace, log
 
 
 def _collect(
@@ -149,7 +156,9 @@ def _collect(
     for future in workers.first_done(pending, out_of_time):
         job = pending.pop(future)
         try:
-            outcome, trace_text = future.result()
+            outcome, trace_text, log_text = future.result()
+            if log_text:
+                append_log(log_beside(job.path), log_text)
             if trace_text:
                 replace_atomically(job.path, trace_text)
         except WorkersLost:

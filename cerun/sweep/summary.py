@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cerun.errors import RunError
-from cerun.formats.cells import is_number
+from cerun.formats.cells import as_inert_text
 from cerun.result import EstimateResult, Result, SolveResult
 from cerun.runner.tasks.table import task_for
 from cerun.sweep.jobs import Outcome
@@ -43,8 +43,7 @@ def write_summary(plan: Plan, outcomes: list[Outcome]) -> None:
 def _cell(value: Any) -> str:
     if not isinstance(value, str):
         return "" if value is None else json.dumps(value, ensure_ascii=False)
-    # A spreadsheet would run such a text as a formula.
-    return "'" + value if value.startswith(tuple("=+-@\t\r")) and not is_number(value) else value
+    return as_inert_text(value)
 
 
 def value_of(result: Result | None) -> float | None:

@@ -20,13 +20,17 @@ def relocated(config: Mapping[str, Any], move: Callable[[str, Path], Path]) -> d
     """A copy in which each path, alone or in `file.py:name`, is `move(key, path)`."""
     moved: dict[str, Any] = plain_data(config)
     for kind in PLUGIN_KEYS:
-        section: Any = moved.get(kind)
-        for option, value in section.items() if isinstance(section, dict) else ():
-            if isinstance(value, str) and os.path.isabs(value):
-                path, name = split_reference(value) or (Path(value), "")
-                if (place := move(f"{kind}.{option}", path)) != path:
-                    section[option] = f"{place}:{name}" if name else str(place)
+        _move_within(moved.get(kind), kind, move)
     return moved
+
+
+def _move_within(section: Any, key: str, move: Callable[[str, Path], Path]) -> None:
+    for option, value in section.items() if isinstance(section, dict) else ():
+        _move_within(value, f"{key}.{option}", move)
+        if isinstance(value, str) and os.path.isabs(value):
+            path, name = split_reference(value) or (Path(value), "")
+            if (place := move(f"{key}.{option}", path)) != path:
+                section[option] = f"{place}:{name}" if name else str(place)
 
 
 def found_again(

@@ -30,6 +30,8 @@ class Trace:
     state: Any
     # The run has gone on since its result, and has no newer one.
     result_is_earlier: bool = False
+    # The log of its calls, if that is not in its usual place.
+    log: Path | None = None
 
     @property
     def is_finished(self) -> bool:
@@ -74,6 +76,7 @@ def parse_trace(file: TextFile) -> Trace:
             result=data["result"] and stored_result(data["result"]),
             state=data["state"],
             result_is_earlier=bool(data.get("result_is_earlier")),
+            log=file.path.parent / data["log"] if "log" in data else None,
         )
     except (KeyError, TypeError, ValueError) as error:
         message = f"is no cerun trace, or is damaged ({error})."

@@ -1,6 +1,7 @@
 import io
 
 from cerun.cli.output import progress
+from cerun.engine.budget import Budget
 from cerun.engine.evaluation.meter import Meter
 from tests.helpers import model, prepared, wait_until
 
@@ -17,7 +18,7 @@ def test_a_slow_sample_is_reported_before_its_row(monkeypatch):
         return 0.0
 
     run = prepared(model(function=slow), "N=50", "stop.max_iterations=1")
-    watcher = progress.RunProgress(run.evaluator.meter)
+    watcher = progress.RunProgress(run.evaluator.meter, 0, Budget())
     assert run.execute([watcher]).evaluations == run.evaluator.meter.done == 50
     watcher.close()
 

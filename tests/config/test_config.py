@@ -129,11 +129,14 @@ def test_an_unknown_config_name_offers_the_nearest():
 
 
 @pytest.mark.parametrize("name", bundled_names())
-def test_a_bundled_config_spells_out_its_settings_and_sets_no_target(name):
+def test_a_bundled_config_spells_out_its_settings_or_leaves_them_to_a_budget_and_sets_no_target(
+    name,
+):
     written = yaml.safe_load(bundled_config(name).read_text())
-    assert {"problem", "sampler", "alpha", "stop"} <= written.keys()
-    assert "N" in written or written["deterministic"]
-    assert "rho" in written or "elite" in written
+    if "sampler" in written or not written["stop"].get("max_evaluations"):
+        assert {"problem", "sampler", "alpha", "stop"} <= written.keys()
+        assert "N" in written or written["deterministic"]
+        assert "rho" in written or "elite" in written
     assert "target" not in written["stop"]
     assert ("reference" in written) == name.startswith("published/")
 

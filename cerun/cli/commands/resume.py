@@ -1,6 +1,7 @@
 """`cerun resume`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from cerun.cli.commands.run import Flags, run_and_print
@@ -16,11 +17,11 @@ from cerun.traces.storage import is_sweep
 from cerun.traces.trace import Trace, read_trace
 
 
-def resume_stored(path: Path, overrides: Sequence[str], out: str | None, flags: Flags) -> Status:
+def resume_stored(path: Path, overrides: Sequence[str], outputs: Outputs, flags: Flags) -> Status:
     """Go on with a trace, a sweep, or each trace of a folder. The status is the worst one."""
     if not path.is_dir():
-        return _resume_trace(read_trace(path), overrides, out, flags)
-    if out or (overrides and is_sweep(path)):
+        return _resume_trace(read_trace(path), overrides, outputs, flags)
+    if outputs.trace or outputs.log or (overrides and is_sweep(path)):
         raise InputError("A folder is resumed in place, and a sweep with its own settings.")
     if is_sweep(path):
         return run_sweep(Plan.read(path), flags)
@@ -29,13 +30,14 @@ def resume_stored(path: Path, overrides: Sequence[str], out: str | None, flags: 
         terminal.warn(f"Every run in {path} has finished.")
     worst = Status.ANSWER
     for trace in waiting:
-        worst = max(worst, _resume_trace(trace, overrides, None, flags))
+        worst = max(worst, _resume_trace(trace, overrides, outputs, flags))
         if worst >= Status.INTERRUPTED:
             break
     return worst
 
 
-def _resume_trace(trace: Trace, overrides: Sequence[str], out: str | None, flags: Flags) -> Status:
+def _resume_trace(trace: Trace, overrides: Sequence[str], outputs: Outputs, flags: Flags) -> Status:
     with terminal.prints_diverted():
         experiment = experiment_of(trace, overrides)
-    return run_and_print(experiment, Outputs(out or trace.path), flags, resumed=trace)
+    outputs = replace(outputs, trace=outputs.trace or trace.path)
+    return run_and_print(experiment, outputs, flags, resumed=trace)

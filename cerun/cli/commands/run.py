@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cerun.cli.exits import Status, leave_closed_pipe
 from cerun.cli.output import terminal, views
@@ -15,6 +15,7 @@ from cerun.result import Result
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import Experiment, resolve
 from cerun.runner.run import Ending, Outputs, Run
+from cerun.runner.tasks.construction import budget_of
 from cerun.traces.trace import Trace
 
 
@@ -45,10 +46,10 @@ def print_check(experiment: Experiment) -> None:
     with terminal.prints_diverted():
         run = Run(experiment)
     has_seed = experiment.settings.seed is not None
-    terminal.say_labelled(
-        views.settings_rows(experiment.config, experiment.about, has_seed, in_full=True)
-    )
-    terminal.warn(*run.cautions)
+    rows = views.settings_rows(experiment.config, experiment.about, has_seed, in_full=True)
+    plan = run.task.plan() if experiment.settings.stop.max_evaluations else None
+    terminal.say_labelled([*rows, ("plan", plan.words)] if plan else rows)
+    terminal.warn(*run.cautions, *filter(None, [plan.caution] if plan else []))
     terminal.say(f"\nThe config is valid for `cerun {experiment.command}`.")
 
 
@@ -75,7 +76,9 @@ def _watch(run: Run, streaming: bool) -> Ending:
     if not streaming:
         with terminal.prints_diverted():
             return run.attempt()
-    with closing(RunProgress(run.evaluator.meter)) as progress:
+    budget = budget_of(run.experiment.settings.stop)
+    budget = replace(budget, seconds=budget.after(run.spent).seconds or None)
+    with closing(RunProgress(run.evaluator.meter, run.spent.evaluations, budget)) as progress:
         return run.attempt([progress, IterationTable(run.task.descent_label)])
 
 

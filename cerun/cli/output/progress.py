@@ -1,5 +1,6 @@
 """Shows on stderr that work goes on while no rows are printed: a bar, or lines in a log."""
 
+import math
 import sys
 import threading
 from collections.abc import Callable, Sized
@@ -8,6 +9,8 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from cerun.cli.output.numbers import show_duration
+from cerun.common.wording import counted
+from cerun.engine.budget import Budget
 from cerun.engine.evaluation.meter import Meter
 from cerun.engine.steps import Step
 
@@ -39,7 +42,8 @@ class ProgressBar:
     def make_way(self) -> None:
         """Take the bar off the screen, since something is about to be printed."""
         with self._lock:
-            self._last_output = perf_counter()
+            if self._is_terminal:  # in a log, the rows do not say how long it will take
+                self._last_output = perf_counter()
             if self._bar:
                 with suppress(OSError):
                     self._bar.stop()
@@ -86,10 +90,12 @@ def counting_bar(done: Sized, total: int, what: str) -> ProgressBar:
 
 
 class RunProgress:
-    """A listener, to come before the table. It shows a slow iteration, or the final sample."""
+    """A listener, to come before the table. It shows the calls that are done and the time left."""
 
-    def __init__(self, meter: Meter) -> None:
-        self._meter = meter
+    def __init__(self, meter: Meter, spent: int, budget: Budget) -> None:
+        """`spent` calls were made before this process, and `budget` has the seconds from now."""
+        self._meter, self._spent, self._budget = meter, spent, budget
+        self._started = perf_counter()
         self._final_share: float | None = None
         self._bar = ProgressBar(self._reading)
 
@@ -104,10 +110,22 @@ class RunProgress:
         self._bar.close()
 
     def _reading(self) -> Reading:
+        meter, most = self._meter, self._budget.evaluations
+        calls = self._spent + meter.skipped + meter.total
+        label = f"{calls:,} of {most:,} calls" if most else counted(calls, "call")
+        seconds = math.inf if self._budget.seconds is None else self._budget.seconds
+        left = max(seconds - (perf_counter() - self._started), 0)
+        if most and meter.total:
+            left = min(left, (meter.updated - self._started) / meter.total * (most - calls))
+        if left < math.inf:
+            return (
+                calls / most if most else 1 - left / seconds,
+                f"{label}, up to {show_duration(left)} left",
+            )
         if (share := self._final_share) is not None:
-            return share, f"final sample: {share:.0%}"
-        done, planned, left = self._meter.done, self._meter.planned, self._meter.seconds_left()
+            return share, f"{label}; final sample: {share:.0%}"
+        done, planned, in_sample = meter.done, meter.planned, meter.seconds_left()
         if done >= planned:
-            return None, "working"
-        outlook = "" if left is None else f", about {show_duration(left)} left"
-        return done / planned, f"this sample: {done:,} of {planned:,} scored{outlook}"
+            return None, label
+        outlook = "" if in_sample is None else f", about {show_duration(in_sample)} left"
+        return done / planned, f"{label}; this sample: {done:,} of {planned:,} scored{outlook}"

@@ -59,7 +59,11 @@ def prints_diverted() -> AbstractContextManager[object]:
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(styled(record.getMessage(), sys.stderr, dim=True), file=sys.stderr, flush=True)
+        print(
+            styled(harmless(" ".join(record.getMessage().splitlines())), sys.stderr, dim=True),
+            file=sys.stderr,
+            flush=True,
+        )
 
 
 def show_notices() -> None:

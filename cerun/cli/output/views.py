@@ -120,6 +120,13 @@ def _estimate_rows(result: EstimateResult) -> Rows:
     if "why" in details:
         name = details["method"].replace("importance", "importance sampling")
         rows.append(("method", f"{name}: {details['why']}"))
+    if "failures_inside" in details:
+        outside, inside = (
+            show_number(details[f"failures_{side}"], 3) for side in ("outside", "inside")
+        )
+        rows.append(
+            ("failed calls", f"{outside} if outside the event (unsafe), {inside} if inside")
+        )
     if "crude_draws" in details:
         rows.append(("crude draws", f"{details['crude_draws']:.2g} for the same error"))
     if drivers := details.get("drivers"):

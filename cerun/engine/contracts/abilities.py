@@ -12,7 +12,7 @@ from typing import Any, Protocol, runtime_checkable
 from cerun.common.wording import shortened
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.contracts.options import Idle
-from cerun.engine.contracts.problem import Problem, Scores
+from cerun.engine.contracts.problem import Answer, Problem, Scores
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import RandomInputs, Space
 
@@ -41,6 +41,42 @@ class NamesVariables(Protocol):
 
     def show(self, candidate: Array) -> str:
         """A candidate, for an error message."""
+
+
+@runtime_checkable
+class NamesOutputs(Protocol):
+    """A problem whose `Scores.entries` are outputs that a user wants to see."""
+
+    def output_columns(self) -> list[str]:
+        """A name for each."""
+
+    def answer_with(self, candidate: Array, value: float, outputs: Array) -> Answer:
+        """Like `answer`, for a candidate whose outputs are known."""
+
+
+@runtime_checkable
+class IsCostly(Protocol):
+    """A problem whose calls may be worth logging without being asked."""
+
+    is_costly: bool
+
+
+@runtime_checkable
+class MayFail(Protocol):
+    """A problem that says what becomes of a call that fails."""
+
+    failure_is_event: bool
+
+    def advice_on_failures(self) -> str:
+        """To follow a warning of them: where to find out more, after a space; or nothing."""
+
+
+@runtime_checkable
+class DoubtsEvents(Protocol):
+    """A problem whose random inputs may not be known well enough where an event lies."""
+
+    def doubts_of_event(self, examples: Array | None) -> list[str]:
+        """Warnings, from some points that are drawn from the event. None if it was not found."""
 
 
 @runtime_checkable
@@ -176,6 +212,11 @@ def solutions_of(problem: Problem, samples: Array) -> list[Any]:
     if isinstance(problem, NamesVariables):
         return problem.solutions(samples)
     return [problem.answer(candidate, math.nan).solution for candidate in samples]
+
+
+def advice_on_failures(problem: Problem) -> str:
+    """To follow a warning of scores that were not usable."""
+    return problem.advice_on_failures() if isinstance(problem, MayFail) else ""
 
 
 def show_candidate(problem: Problem, candidate: Array) -> str:

@@ -109,6 +109,10 @@ class Options(BaseModel):
                 raise PydanticCustomError("unknown_key", "unknown key. {advice}", context)
         return data
 
+    def live_objects(self) -> dict[str, Any]:
+        """The options that were given as Python objects, which a stored config can only name."""
+        return {key: value for key, value in self if callable(value)}
+
     @classmethod
     def advice_on_unknown(cls, key: str) -> str:
         """What to tell a user who wrote a key that this mapping does not have."""

@@ -28,6 +28,8 @@ class Scores:
     violations: Array
     # Further outputs, a row a candidate, for a sampler that reads them.
     entries: Array | None = field(default=None, kw_only=True)
+    # For each candidate, why its call failed, or an empty text. Its value must then be NaN.
+    faults: Array | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from cerun.common.limits import clamped
 from cerun.engine.arrays import Array
 from cerun.engine.estimate.diagnostics import k_hat
 from cerun.engine.estimate.estimator import Summary
@@ -14,6 +15,7 @@ from cerun.result import Z_95
 
 # The largest terms are kept for the tail diagnostic; this many serve 1.8 million non-zero terms.
 TAIL_TERMS = 4097
+EXAMPLES, EXAMPLE_CELLS = 50, 2**12
 # Above this relative error, a mean's skew matters to its interval.
 ROUGH_ERROR = 0.1
 # Skewed terms tell their variance about as well as normal ones this many times fewer.
@@ -33,6 +35,8 @@ class Accumulator:
     largest_logs: Array = field(default_factory=lambda: np.empty(0))
     # Where points were given: the sums of |term| times each entry, and times its square.
     moments: Array | None = None
+    # A few of those points, drawn by their weights. The first column is each one's priority.
+    examples: Array | None = None
 
     def with_terms(
         self,
@@ -57,7 +61,9 @@ class Accumulator:
         gap = mean - self.mean * rescale
         deviations += self.squared_deviations * rescale**2 + gap**2 * self.count * count / total
         moments = self.moments if self.moments is None else self.moments * rescale
+        examples = self.examples
         if points is not None:
+            examples = self._examples_with(points, logs if point_logs is None else point_logs)
             weights = sizes if point_logs is None else np.exp(point_logs - log_unit)
             sums = np.array(
                 [np.einsum("i,ij->j", weights, part) for part in (points, points * points)]
@@ -65,6 +71,7 @@ class Accumulator:
             moments = sums if moments is None else moments + sums
         return Accumulator(
             moments=moments,
+            examples=examples,
             count=total,
             nonzero=self.nonzero + len(logs),
             log_unit=log_unit,
@@ -78,6 +85,16 @@ class Accumulator:
         """A copy in which a term's variance, over its mean size squared, is at least this."""
         floor = least * self.absolute_sum**2 / max(self.count, 1)
         return replace(self, squared_deviations=floor) if floor > self.squared_deviations else self
+
+    def _examples_with(self, points: Array, logs: Array) -> Array:
+        """Weighted reservoir sampling, whose random numbers are the points' own last digits."""
+        digits = np.ascontiguousarray(points[:, 0], dtype=float).view(np.uint64) % 2**20
+        priorities = logs - np.log(-np.log((digits + 0.5) / 2**20))
+        most = clamped(EXAMPLE_CELLS // points.shape[1], 4, EXAMPLES)
+        leading = np.argpartition(-priorities, most)[:most] if len(logs) > most else slice(None)
+        rows = np.column_stack([priorities[leading], points[leading]])
+        rows = rows if self.examples is None else np.vstack([self.examples, rows])
+        return np.asarray(rows[np.argsort(-rows[:, 0], kind="stable")[:most]])
 
     def _largest_with(self, logs: Array) -> Array:
         if len(self.largest_logs) == TAIL_TERMS:
@@ -122,6 +139,7 @@ class Accumulator:
             hits=self.nonzero,
             effective_size=self.effective_size,
             k_hat=k_hat(self.largest_logs, self.nonzero),
+            examples=None if self.examples is None else self.examples[:, 1:],
             input_moments=None if self.moments is None else self.moments / self.absolute_sum,
         )
 

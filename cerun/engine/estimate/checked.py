@@ -114,6 +114,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             lost_share=state.check.lost_share if state.check else None,
             doubts=self._doubts(state, choice, own, other),
             failures=own.failures + other.failures,
+            failing_before=max(own.failing_before, other.failing_before),
             furthest=min(furthest, default=None),
         )
 

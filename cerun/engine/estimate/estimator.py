@@ -16,6 +16,9 @@ from cerun.engine.evaluation.objective import Objective
 from cerun.engine.steps import Loop, Record, State, Step, Totals
 from cerun.errors import RunError
 
+# Fewer failed calls within a level say too little of their probability.
+FEWEST_FAILURES = 5
+
 
 class Doubt(Enum):
     """A reason not to trust an estimate, or for having none."""
@@ -50,6 +53,8 @@ class Choice(Enum):
     # Splitting: the fit failed the check, or its levels never came to the event.
     FAILED = auto()
     NO_FIT = auto()
+    # Importance sampling that a surrogate guided, on a budget too small for a check.
+    GUIDED = auto()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -81,9 +86,15 @@ class Summary:
     lost_share: float | None = None
     pilot_stop: Doubt | None = None
     doubts: tuple[Doubt, ...] = ()
-    # Unusable scores, each taken as an H of 0, and the most extreme loss of the run.
+    # Unusable scores, each taken as an H of 0 or as a hit, and the most extreme loss of the run.
     failures: int = 0
     furthest: float | None = None
+    # The probability of an unusable score: by the draws that the estimate rests on, and the most
+    # that an earlier sample showed. Failures that have nothing to do with the event show there.
+    failing: float = 0.0
+    failing_before: float = 0.0
+    # A few standard normal points, drawn by their weight in the estimate.
+    examples: Array | None = None
 
     def unscaled(self, scaled: float) -> float:
         """A figure's real value: 0 or infinite where floating point cannot hold it."""
@@ -121,9 +132,9 @@ def count_evaluations(state: Counted, batch: Batch, objective: Objective) -> Cou
     if failures == evaluations:
         raise RunError(
             f"The score was not a usable number for any of {evaluations:,} draws. "
-            f"One of them was {objective.show(batch.samples[0])}."
+            + objective.show_failure(batch)
         )
-    extreme = float(batch.losses.min())
+    extreme = float(batch.losses[~batch.failed].min(initial=np.inf))
     best = extreme if state.best is None else min(state.best, extreme)
     return replace(state, evaluations=evaluations, failures=failures, best=best)
 

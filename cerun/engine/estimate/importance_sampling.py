@@ -6,18 +6,22 @@ variance. Level by level, the sampler is fitted to be nearest to it in Kullback-
 (de Boer, Kroese, Mannor and Rubinstein, 2005). A fresh final sample then gives the estimate.
 """
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self, TypeVar
 
 import numpy as np
 
-from cerun.engine.arrays import Array, Parameters, relative_weights
+from cerun.engine.arrays import Array, Parameters, effective_size, relative_weights
 from cerun.engine.budget import Budget, Clock, Timer
 from cerun.engine.contracts.abilities import Explores
 from cerun.engine.contracts.spaces import RandomInputs, StandardNormals
 from cerun.engine.estimate.accumulator import Accumulator
 from cerun.engine.estimate.diagnostics import has_heavy_tail
 from cerun.engine.estimate.estimator import (
+    FEWEST_FAILURES,
     Doubt,
     Estimator,
     Scored,
@@ -66,6 +70,17 @@ class ImportanceState(Scored):
     rounds: int = 0
     # Final draws that were given up, since a resumed run could go on with its levels.
     discarded: int = 0
+    # The probability that a call fails: from the final sample, and from the levels.
+    failing: Accumulator = field(default_factory=Accumulator)
+    failing_before: float = 0.0
+
+    def with_final_given_up(self) -> Self:
+        """For a level that comes after final draws."""
+        discarded = self.discarded + self.final.count
+        return replace(self, final=Accumulator(), failing=Accumulator(), discarded=discarded)
+
+
+Weighing = TypeVar("Weighing", bound=ImportanceState)
 
 
 @dataclass(frozen=True)
@@ -133,12 +148,34 @@ class ImportanceSampling(Estimator[ImportanceState]):
             doubts.append(Doubt.FEW_DRAWS)
         elif has_heavy_tail(state.final.largest_logs, summary):
             doubts.append(Doubt.HEAVY_TAIL)
+        return replace(self.completed(summary, state), doubts=tuple(doubts))
+
+    def completed(self, summary: Summary, state: ImportanceState) -> Summary:
+        """The final sample's summary, with what the rest of the state has to say."""
         return replace(
             summary,
             method="importance",
-            doubts=tuple(doubts),
             failures=state.failures,
+            failing=math.exp(state.failing.log_magnitude),
+            failing_before=state.failing_before,
             furthest=state.best,
+        )
+
+    def with_final_draws(
+        self, state: Weighing, batch: Batch, log_ratios_at: Callable[[Array], Array]
+    ) -> Weighing:
+        """Adds the terms H W of a batch."""
+        terms, failed = self.quantity.terms(batch.losses), np.flatnonzero(batch.failed)
+        # Standard normals' moments within the event tell which inputs drive it.
+        points = batch.samples[terms.rows] if isinstance(self.inputs, StandardNormals) else None
+        logs = terms.logs + log_ratios_at(terms.rows)
+        failing = state.failing.with_terms(
+            len(batch), log_ratios_at(failed) if len(failed) else logs[:0]
+        )
+        return replace(
+            count_evaluations(state, batch, self.sampling.objective),
+            final=state.final.with_terms(len(batch), logs, terms.signs, points),
+            failing=replace(failing, largest_logs=logs[:0]),
         )
 
     def is_adapting(self, state: ImportanceState) -> bool:
@@ -153,7 +190,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
 
     def final_log_ratios(self, state: ImportanceState, samples: Array) -> Array:
         """log W under the density that the final sample is drawn from."""
-        return self._log_ratios(self._final_params(state), samples)
+        return self.log_ratios(self.final_params(state), samples)
 
     def _raise_level(self, state: ImportanceState, clock: Timer) -> Step[ImportanceState]:
         stream, v = Stream(self.seed, (LEVELS, state.iterations)), state.params
@@ -167,14 +204,14 @@ class ImportanceSampling(Estimator[ImportanceState]):
         if len(batch) < self.sample_size:
             return Step(replace(state, seconds=clock()), provisional=True)
         ranked = best_first(batch, len(batch))
-        discarded = state.discarded + state.final.count
+        state = replace(state.with_final_given_up(), iterations=state.iterations + 1)
         state = replace(
-            state, iterations=state.iterations + 1, final=Accumulator(), discarded=discarded
+            state, failing_before=max(state.failing_before, self._failing(state, batch))
         )
 
         # 2. Set the level gamma_t, and weigh the points that reach it by their likelihood ratios.
         sample = LevelSample(
-            ranked, lambda rows: self._log_ratios(v, ranked.samples[rows]), state.iterations == 1
+            ranked, lambda rows: self.log_ratios(v, ranked.samples[rows]), state.iterations == 1
         )
         target = self.next_target(state.level, sample)
 
@@ -196,6 +233,14 @@ class ImportanceSampling(Estimator[ImportanceState]):
             record_of(state, self.sampling.objective, gamma, batch.losses, spread, state.params),
         )
 
+    def _failing(self, state: ImportanceState, batch: Batch) -> float:
+        """The probability that a call fails, if this level's sample can tell it."""
+        if not batch.failures:
+            return 0.0
+        logs = self.log_ratios(state.params, batch.samples[batch.failed])
+        is_told = state.iterations == 1 or effective_size(relative_weights(logs)) >= FEWEST_FAILURES
+        return float(np.exp(logs).sum()) / len(batch) if is_told else 0.0
+
     def _update_sampler(
         self, state: ImportanceState, ranked: Batch, target: Target, stream: Stream
     ) -> Parameters:
@@ -210,38 +255,36 @@ class ImportanceSampling(Estimator[ImportanceState]):
         fitted = sampler.fit(v, points, weights[kept], rng)
         if self.minimises_variance and target.is_optimal:
             # log(H^2 W f), from the weights |H| W.
-            factors = 2 * target.logs[kept] - self._log_ratios(v, points)
+            factors = 2 * target.logs[kept] - self.log_ratios(v, points)
             factors += self.inputs.log_density(points)
             fitted = of_least_variance(sampler, fitted, points, factors, rng)
         return sampler.smooth(v, fitted, alphas_at(state.iterations, self.alpha))
 
     def _draw_final_round(self, state: ImportanceState, clock: Timer) -> Step[ImportanceState]:
-        v, wanted, before = self._final_params(state), self._round_size(state), state.final.count
+        v, wanted, before = self.final_params(state), self.round_size(state), state.final.count
         size = self.budget.affordable(wanted, state.evaluations)
         stream = Stream(self.seed, (FINAL_SAMPLE, state.rounds))
 
         # 4. The estimate is the mean of H(X) W(X) over fresh draws from g(.; v).
         for batch in self.sampling.draw(v, size, stream, lambda: self.budget.out_of_time(clock())):
-            terms = self.quantity.terms(batch.losses)
-            points = batch.samples[terms.rows]
-            logs = terms.logs + self._log_ratios(v, points)
-            # Standard normals' moments within the event tell which inputs drive it.
-            described = points if isinstance(self.inputs, StandardNormals) else None
-            final = state.final.with_terms(len(batch), logs, terms.signs, described)
-            state = replace(count_evaluations(state, batch, self.sampling.objective), final=final)
+            state = self.with_final_draws(state, batch, partial(self._log_ratios_in, v, batch))
         state = replace(state, rounds=state.rounds + 1, seconds=clock())
         return Step(state, provisional=state.final.count - before < wanted, done=self._done(state))
 
-    def _log_ratios(self, params: Parameters, samples: Array) -> Array:
+    def log_ratios(self, params: Parameters, samples: Array) -> Array:
         """log W = log f - log g."""
         drawn = self.sampling.sampler.log_density(params, samples)
         logs: Array = self.inputs.log_density(samples) - drawn
         return logs
 
+    def _log_ratios_in(self, params: Parameters, batch: Batch, rows: Array) -> Array:
+        return self.log_ratios(params, batch.samples[rows])
+
     def _final(self, state: ImportanceState) -> Accumulator:
         return state.final.with_variance_of(self.known_variance)
 
-    def _final_params(self, state: ImportanceState) -> Parameters:
+    def final_params(self, state: ImportanceState) -> Parameters:
+        """Of the density that the final sample is drawn from."""
         sampler = self.sampling.sampler
         return sampler.finalised(state.params) if isinstance(sampler, Explores) else state.params
 
@@ -263,7 +306,8 @@ class ImportanceSampling(Estimator[ImportanceState]):
         for_variance = min(int(PLENTY_OF_DRAWS * self.known_variance), self.most_total - on_levels)
         return self.final_size or max(USUAL_TOTAL - on_levels, LEAST_FINAL_SIZE, for_variance)
 
-    def _round_size(self, state: ImportanceState) -> int:
+    def round_size(self, state: ImportanceState) -> int:
+        """Of the final sample's next round, were there no budget."""
         drawn, planned = state.final.count, self._planned_size(state)
         # Past the planned size, a look every quarter more wastes little and peeks seldom.
         missing = planned - drawn if drawn < planned else drawn // 4 + 1

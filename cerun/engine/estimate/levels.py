@@ -72,7 +72,7 @@ class Multilevel:
 
     def __call__(self, last: Level, sample: LevelSample) -> Target | None:
         ranked, threshold = sample.ranked, self.event.threshold
-        losses = ranked.losses[~ranked.failed]
+        losses = ranked.losses[ranked.violations < np.inf]
         gamma = next_level(losses, self.elite_size, last.gamma, threshold)
         # An event with corners may never take up a whole elite, and a part of one is enough.
         enough = 1 if last.gamma == threshold else max(self.elite_size // 3, 1)

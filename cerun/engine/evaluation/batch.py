@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from cerun.engine.arrays import Array
 class Batch:
     """Candidates with their losses: scores turned so that smaller is always better.
 
-    A candidate whose score failed has an infinite loss and an infinite violation.
+    A candidate whose score failed has an infinite loss and an infinite violation. Where failures
+    count as within an event, both are below 0.
     """
 
     samples: Array
@@ -22,17 +24,18 @@ class Batch:
     violations: Array
     # What else the problem reported, a row a candidate. The engine only carries it.
     outputs: Array | None = None
+    faults: Array | None = None
 
     def __len__(self) -> int:
         return len(self.losses)
 
     def __getitem__(self, rows: Array | slice) -> Batch:
-        return Batch(*(part[rows] for part in self._parts))
+        taken: list[Any] = [part if part is None else part[rows] for part in self._parts]
+        return Batch(*taken)
 
     @property
-    def _parts(self) -> list[Array]:
-        parts = [self.samples, self.losses, self.violations]
-        return parts if self.outputs is None else [*parts, self.outputs]
+    def _parts(self) -> list[Any]:
+        return [self.samples, self.losses, self.violations, self.outputs, self.faults]
 
     @property
     def failed(self) -> Array:
@@ -49,4 +52,9 @@ class Batch:
         """One batch of all their rows, in order."""
         if len(batches) == 1:
             return batches[0]
-        return Batch(*map(np.concatenate, zip(*(batch._parts for batch in batches), strict=True)))
+        columns = zip(*(batch._parts for batch in batches), strict=True)
+        joined: list[Any] = [
+            None if any(part is None for part in parts) else np.concatenate(parts)
+            for parts in columns
+        ]
+        return Batch(*joined)

@@ -11,6 +11,7 @@ from cerun.engine.arrays import Array
 from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.meter import Meter
 from cerun.engine.evaluation.objective import Objective
+from cerun.engine.evaluation.single_calls import Call, Ended, made
 from cerun.engine.streams import Purpose, Stream
 
 # Rows that are scored one by one are taken in chunks of about this long.
@@ -77,6 +78,12 @@ class InProcess:
         if objective.batching.divisible:
             return until(out_of_time, map(score_each, blocks))
         return until(out_of_time, self.meter.counting(self.map_blocks(score, blocks)))
+
+    def each(
+        self, objective: Objective, calls: Iterable[Call], out_of_time: OutOfTime
+    ) -> Iterator[Ended]:
+        """One after another."""
+        return (made(objective, call) for call in calls)
 
 
 def until(out_of_time: OutOfTime, batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -1,10 +1,13 @@
 """How far the sample under way has come, for whoever watches a slow one."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
 
 from cerun.engine.evaluation.batch import Batch
+
+FAULTS_TO_TELL = 3
 
 
 @dataclass
@@ -15,17 +18,36 @@ class Meter:
     done: int = 0
     started: float = 0.0
     updated: float = 0.0
+    # Of all samples.
+    total: int = 0
+    skipped: int = 0
+    faults_told: int = 0
 
     def begin(self, planned: int) -> None:
         """A sample of so many candidates is about to be scored."""
         self.started = self.updated = perf_counter()
         self.done, self.planned = 0, planned
 
+    def counted(self, batch: Batch) -> Batch:
+        """The same batch, which has just been scored."""
+        self.done, self.total = self.done + len(batch), self.total + len(batch)
+        self.updated = perf_counter()
+        if batch.faults is not None and self.faults_told < FAULTS_TO_TELL:
+            self._tell([fault for fault in batch.faults if fault])
+        return batch
+
     def counting(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         """The same batches."""
-        for batch in batches:
-            self.done, self.updated = self.done + len(batch), perf_counter()
-            yield batch
+        return map(self.counted, batches)
+
+    def skip(self, count: int) -> None:
+        """So many candidates of the sample had their scores already."""
+        self.planned, self.skipped = self.planned - count, self.skipped + count
+
+    def _tell(self, faults: list[str]) -> None:
+        for fault in faults[: FAULTS_TO_TELL - self.faults_told]:
+            self.faults_told += 1
+            logging.getLogger("cerun").info(f"A call failed, and the run goes on. {fault}")
 
     def seconds_left(self) -> float | None:
         """For this sample, at the pace so far. None before there is one."""

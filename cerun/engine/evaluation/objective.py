@@ -67,6 +67,11 @@ class Objective:
         """One row, for an error message."""
         return show_candidate(self.problem, self.candidates(row[None])[0])
 
+    def show_failure(self, failed: Batch) -> str:
+        """A sentence on the first candidate of a batch that failed."""
+        fault = f" {failed.faults[0]}" if failed.faults is not None and failed.faults[0] else ""
+        return f"One of them was {self.show(failed.samples[0])}.{fault}"
+
     def _scores(self, samples: Array, rng: np.random.Generator) -> tuple[Array, object]:
         if self.local_search:
             samples = self.problem.improve(self.candidates(samples).copy(), rng)

@@ -21,6 +21,8 @@ class ScoreValidation:
     larger_is_better: bool
     # An infinite score is on one side of an event, but it is no optimum and has no mean.
     admits_infinity: bool = False
+    # A score that is not usable counts as within the event, and so ranks first.
+    failure_is_event: bool = False
 
     def loss(self, value: float) -> float:
         """A score in the engine's sense."""
@@ -32,25 +34,27 @@ class ScoreValidation:
 
     def admit(self, samples: Array, returned: object) -> Batch:
         """The samples with their losses. One whose score is not usable ranks last."""
-        outputs = None
+        outputs = faults = None
         if isinstance(returned, Scores):
-            values, outputs = _one_number_each(returned.values, samples), returned.entries
-            violations = np.maximum(_one_number_each(returned.violations, samples), 0)
+            values, outputs = one_number_each(returned.values, samples), returned.entries
+            faults = returned.faults
+            violations = np.maximum(one_number_each(returned.violations, samples), 0)
         else:
-            values = _one_number_each(returned, samples)
+            values = one_number_each(returned, samples)
             violations = np.zeros(len(values))
         losses = -values if self.larger_is_better else values
         usable = ~np.isnan(values) if self.admits_infinity else np.isfinite(values)
         usable &= np.isfinite(violations)
         if not usable.all():
-            losses = np.where(usable, losses, np.inf)
-            violations = np.where(usable, violations, np.inf)
+            extreme = -np.inf if self.failure_is_event else np.inf
+            losses, violations = (np.where(usable, part, extreme) for part in (losses, violations))
         if outputs is not None and len(outputs) != len(samples):
             raise ShapeError(f"The entries must have a row for each of {len(samples):,} scores.")
-        return Batch(samples, losses, violations, outputs)
+        return Batch(samples, losses, violations, outputs, faults)
 
 
-def _one_number_each(returned: object, samples: Array) -> Array:
+def one_number_each(returned: object, samples: Array) -> Array:
+    """As floats. Raises `ShapeError`."""
     try:
         values = np.asarray(returned)
     except ValueError:

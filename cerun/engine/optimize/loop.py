@@ -130,8 +130,7 @@ class Search(Loop[SearchState]):
         if state.barren >= PATIENCE_WITH_FAILURES or (not state.best and self.stop_reason(state)):
             raise RunError(
                 f"The score was NaN or infinite for every candidate of the last "
-                f"{counted(state.barren, 'iteration')}. "
-                f"One of them was {self.objective.show(failed.samples[0])}."
+                f"{counted(state.barren, 'iteration')}. " + self.objective.show_failure(failed)
             )
 
     def _record(self, state: SearchState, elite: Batch) -> Record:

@@ -72,7 +72,10 @@ class Rescoring:
         fresh = report[~report.failed]
         best = error = None
         if len(fresh):
-            best = Candidate(winner, float(fresh.losses.mean()), float(fresh.violations.mean()))
+            outputs = None if fresh.outputs is None else fresh.outputs.mean(axis=0)
+            best = Candidate(
+                winner, float(fresh.losses.mean()), float(fresh.violations.mean()), outputs
+            )
         if len(fresh) > 1:
             error = float(fresh.losses.std(ddof=1)) / math.sqrt(len(fresh))
         return replace(

@@ -25,6 +25,7 @@ class Candidate:
     point: Array
     loss: float
     violation: float
+    outputs: Array | None = None
 
     @property
     def rank(self) -> Rank:
@@ -39,9 +40,9 @@ class Candidate:
     @staticmethod
     def at(batch: Batch, row: int) -> Candidate:
         """A copy of one row, which keeps no batch alive."""
-        return Candidate(
-            batch.samples[row].copy(), float(batch.losses[row]), float(batch.violations[row])
-        )
+        outputs = None if batch.outputs is None else batch.outputs[row].copy()
+        violation, loss = rank_at(batch, row)
+        return Candidate(batch.samples[row].copy(), loss, violation, outputs)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ def split_rows(file: TextFile, separator: str, most: int | None = None) -> list[
 
 
 def without_totals(rows: list[Row]) -> list[Row]:
-    """Drops each row that is labelled as a total and has a cell that sums or averages those above."""
+    """Drops each row that is labelled as a total or an average of those above, and is one."""
     kept: list[Row] = []
     for row in rows:
         if not _is_total(row[1], kept):

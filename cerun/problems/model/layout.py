@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from cerun.common import limits
+from cerun.common.wording import shortened
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.spaces import Binary, Choices, Permutations, Product, Reals, Space
 from cerun.problems.model.variables import (
     ChoiceVariable,
     DecisionVariable,
+    FixedVariable,
     NumberVariable,
     PermutationVariable,
 )
@@ -76,6 +78,16 @@ class Layout:
             for values in self.for_code(samples).values()
         ]
         return [dict(zip(self.slots, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def show(self, row: Array) -> str:
+        """One candidate, for a message."""
+        return shortened(str(self.each(row[None], vectors_as_lists=True)[0]), 300)
+
+
+def fixed_slot(variable: FixedVariable) -> Slot:
+    """It takes no place in a row."""
+    is_whole = isinstance(variable.root, int) and abs(variable.root) < 2**53
+    return Slot(lambda samples: np.full((len(samples), 1), float(variable.root)), None, is_whole)
 
 
 def decision_layout(variables: Mapping[str, DecisionVariable]) -> Layout:

@@ -1,8 +1,9 @@
 """A model's options."""
 
+import re
 from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated, Any
+from pathlib import Path, PurePath
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -14,15 +15,33 @@ from pydantic import (
     model_validator,
 )
 
-from cerun.engine.contracts.options import Label, NonNegative, Number, Positive, locate
+from cerun.engine.contracts.options import (
+    Label,
+    NonNegative,
+    Number,
+    Options,
+    Positive,
+    count_up_to,
+    locate,
+)
 from cerun.engine.contracts.problem import Goal, Problem
 from cerun.formats.user_code import absolute_reference
 from cerun.formulas.constants import Constants
-from cerun.problems.model.distributions import RandomVariable
-from cerun.problems.model.variables import ChoiceVariable, NumberVariable, PermutationVariable
+from cerun.problems.model.inputs.distributions import RandomVariable
+from cerun.problems.model.variables import (
+    ChoiceVariable,
+    FixedVariable,
+    NumberVariable,
+    PermutationVariable,
+    Size,
+)
 
 
 def _kind(variable: Any) -> str:
+    if isinstance(variable, FixedVariable | int | float | str | list) or variable is None:
+        return "<fixed>"
+    if not isinstance(variable, dict | Options):
+        return "<distribution>"
     keys = variable if isinstance(variable, dict) else getattr(variable, "__dict__", ())
     return next(
         (f"<{key}>" for key in ("distribution", "choices", "permutation") if key in keys),
@@ -43,6 +62,7 @@ Variable = Annotated[
     Annotated[NumberVariable, Tag("<number>")]
     | Annotated[ChoiceVariable, Tag("<choices>")]
     | Annotated[PermutationVariable, Tag("<permutation>")]
+    | Annotated[FixedVariable, Tag("<fixed>"), WithJsonSchema({"type": "number"})]
     | Annotated[RandomVariable, Tag("<distribution>")],
     Discriminator(_kind),
 ]
@@ -54,10 +74,45 @@ FunctionReference = Annotated[
 ]
 
 
+class Output(Options):
+    """One output. Without a pattern or a file, it is what the call returns under its name."""
+
+    file: str | None = Field(None, description="A file that the call writes. Left out, stdout.")
+    pattern: str | None = Field(
+        None, description="A regular expression, with a group for the number."
+    )
+    size: Size | None = Field(None, description="Makes it a vector: of the last so many matches.")
+
+    @property
+    def is_searched_for(self) -> bool:
+        """Whether it is found in a text, and not among the values of the last line."""
+        return self.pattern is not None or self.file is not None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            groups = re.compile(self.pattern or "").groups
+        except (re.error, OverflowError, RecursionError) as error:
+            raise ValueError(f"the pattern is no regular expression ({error}).") from None
+        if groups > 1:
+            raise ValueError(
+                "the pattern has several groups. Write all but the number's as (?:...)."
+            )
+        if self.file is not None and (
+            PurePath(self.file).anchor or ".." in PurePath(self.file).parts
+        ):
+            raise ValueError("the file must lie in the call's own folder.")
+        return self
+
+
 class ModelOptions(Problem.Options):
     """The objective, as a formula, a function or a command, and the variables that it takes."""
 
-    alternatives = (("formula",), ("function", "vectorized"), ("command", "timeout", "directory"))
+    alternatives = (
+        ("formula",),
+        ("function", "vectorized"),
+        ("command", "timeout", "directory", "templates", "files", "stdin"),
+    )
 
     formula: Label | None = Field(None, description="The score of one candidate.")
     function: FunctionReference | None = Field(None, description="file.py:name; it is run.")
@@ -67,15 +122,53 @@ class ModelOptions(Problem.Options):
     )
     timeout: Positive | None = Field(None, description="The seconds that one call may take.")
     directory: Path | None = Field(None, description="Where the command runs: the config's folder.")
+    templates: list[Label] | None = Field(
+        None, description="Input decks, in which {{name}} is filled in for each call."
+    )
+    files: list[Label] | None = Field(
+        None, description="Files or folders to put beside them unchanged."
+    )
+    stdin: Label | None = Field(None, description="One of those, which the command reads on stdin.")
+    outputs: list[str] | dict[str, Output | None] | None = Field(
+        None,
+        description="The names of what a call gives; for a command, perhaps where to find each.",
+    )
+    score: Label | None = Field(
+        None, description="A formula of the outputs. Left out, the first of them."
+    )
+    on_failure: Literal["stop", "skip", "event"] = Field(
+        "stop", description="A failed call ends the run, counts as NaN, or is within the event."
+    )
+    retries: Annotated[int, *count_up_to(100, least=0)] = Field(
+        0, description="Further tries of a call that fails."
+    )
     goal: Goal = Field("minimize", description="minimize or maximize.")
     variables: dict[str, Variable] = Field(min_length=1, description="Each variable, by name.")
-    constants: Constants = Field({}, description="Numbers, vectors and matrices for formulas.")
+    constants: Constants = Field(
+        {}, description="Numbers, vectors and matrices for formulas, a function or templates."
+    )
     constraints: list[str] = Field([], description="Comparisons that must hold.")
     tolerance: NonNegative = Field(1e-6, description="How nearly an equation must hold.")
     correlation: Number | list[list[Any]] | None = Field(
         None, description="Of random inputs: one for all, a matrix, or [name, name, value] rows."
     )
+    correlation_kind: Literal["normal", "pearson"] = Field(
+        "normal", description="It is that of the copula's normals, or of the inputs themselves."
+    )
     noisy: bool = Field(False, description="The same candidate scores differently each time.")
+
+    @property
+    def named_outputs(self) -> dict[str, Output]:
+        """However they were written."""
+        listed = (
+            self.outputs if isinstance(self.outputs, dict) else dict.fromkeys(self.outputs or ())
+        )
+        return {name: output or Output.model_validate({}) for name, output in listed.items()}
+
+    def live_objects(self) -> dict[str, Any]:
+        variables = self.variables.values()
+        is_live = any(not isinstance(getattr(v, "distribution", ""), str) for v in variables)
+        return super().live_objects() | ({"variables": self.variables} if is_live else {})
 
     @model_validator(mode="before")
     @classmethod

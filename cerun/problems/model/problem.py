@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cerun.common.wording import counted, shortened
+from cerun.common.wording import counted, listing
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.abilities import (
     Constrains,
+    DoubtsEvents,
     HasTailLimit,
+    IsCostly,
+    MayFail,
+    NamesOutputs,
     NamesVariables,
     ReadsFiles,
     ScoresEach,
@@ -19,22 +24,36 @@ from cerun.engine.contracts.abilities import (
 from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import StandardNormals
-from cerun.errors import OptionError, RunError
+from cerun.errors import OptionError
 from cerun.formats.user_code import split_reference
-from cerun.formulas import terms
-from cerun.formulas.constants import require_names, with_constants
-from cerun.formulas.constraints import violation
-from cerun.formulas.parser import Parser
-from cerun.problems.model.commands import Command
+from cerun.formulas.constants import require_names
+from cerun.problems.model.calls.commands import Command
+from cerun.problems.model.calls.construction import callable_of, names_in
+from cerun.problems.model.calls.decks import FAILED_CALLS
+from cerun.problems.model.calls.functions import Function
+from cerun.problems.model.calls.simulator import Simulator, told_calls
 from cerun.problems.model.defaults import search_settings
-from cerun.problems.model.distributions import RandomVariable
-from cerun.problems.model.functions import Function
-from cerun.problems.model.layout import Layout, decision_layout
+from cerun.problems.model.formulas import Formulas
+from cerun.problems.model.inputs.distributions import RandomVariable
+from cerun.problems.model.inputs.layout import random_layout
+from cerun.problems.model.inputs.measured import doubt_of_edge
+from cerun.problems.model.layout import Layout, decision_layout, fixed_slot
 from cerun.problems.model.options import ModelOptions
-from cerun.problems.model.random_layout import random_layout
+from cerun.problems.model.variables import DecisionVariable, FixedVariable
 
 
-class Model(Problem, ScoresEach, Constrains, NamesVariables, ReadsFiles, HasTailLimit):
+class Model(
+    Problem,
+    ScoresEach,
+    Constrains,
+    NamesVariables,
+    NamesOutputs,
+    IsCostly,
+    MayFail,
+    ReadsFiles,
+    HasTailLimit,
+    DoubtsEvents,
+):
     """Your own formula, Python function or program, over variables of any kind."""
 
     Options = ModelOptions  # type: ignore[assignment]
@@ -49,49 +68,33 @@ class Model(Problem, ScoresEach, Constrains, NamesVariables, ReadsFiles, HasTail
         self.commands = ("solve",)
         if isinstance(self.space, StandardNormals):
             self.commands, self.value_label = ("estimate",), "score"
-        variables = {
-            name: terms.variable(name, s.size, s.labels) for name, s in layout.slots.items()
-        }
-        parser = Parser(with_constants(variables, options.constants))
-        self._constraints = []
-        for position, text in enumerate(options.constraints):
-            with terms.blaming(f"constraints.{position}"):
-                self._constraints.append(violation(parser, text, options.tolerance))
-        self._objective = _objective(options, parser)
+        self.is_costly = options.command is not None
+        self.failure_is_event = options.on_failure == "event"
+        self._formulas = Formulas(options, layout)
+        self._outputs, self._simulator = self._formulas.outputs, None
+        if options.formula is None:
+            example = layout.each(np.zeros((1, self.space.size)), vectors_as_lists=True)[0]
+            call, goes_on = (
+                callable_of(options, self._outputs, example),
+                options.on_failure != "stop",
+            )
+            self._simulator = Simulator(call, layout, self._outputs, options.retries, goes_on)
 
     def score(self, samples: Array, rng: np.random.Generator) -> Array | Scores:
-        objective = self._objective
-        if isinstance(objective, terms.Term):
-            return self.constrain(samples, self._evaluated([objective], samples)[0])
-        if isinstance(objective, Function) and self._options.vectorized:
-            extra = {"rng": rng} if objective.takes_rng else {}
-            return self.constrain(
-                samples, objective.call(**self._layout.for_code(samples), **extra)
-            )
+        if self._simulator is None:
+            return self._formulas.scores(samples, None)
+        if self._options.vectorized:
+            return self._formulas.scores(samples, self._simulator.together(samples, rng))
         return self.score_each(samples, rng.integers(2**63, size=len(samples)))
 
     def score_each(self, samples: Array, seeds: Array) -> Array | Scores:
-        call = self._objective
-        assert not isinstance(call, terms.Term)
-        candidates = self._layout.each(samples, vectors_as_lists=isinstance(call, Command))
-        values = np.empty(len(samples))
-        for row, seed in enumerate(seeds.tolist()):
-            try:
-                values[row] = call(candidates[row], seed)
-            except RunError as error:
-                message = f"{error} The candidate was {self.show(samples[row])}."
-                raise RunError(message) from error.__cause__
-        return self.constrain(samples, values)
+        assert self._simulator is not None
+        return self._formulas.scores(samples, self._simulator.each(samples, seeds))
 
-    def constrain(self, samples: Array, values: Array) -> Array | Scores:
-        if not self._constraints:
-            return values
-        return Scores(values, np.sum(self._evaluated(self._constraints, samples), axis=0))
-
-    def _evaluated(self, formulas: list[terms.Term], samples: Array) -> list[Array]:
-        values = self._layout.for_formula(samples)
-        with np.errstate(all="ignore"):
-            return [np.broadcast_to(term.evaluate(values)[:, 0], len(samples)) for term in formulas]
+    def constrain(self, samples: Array, values: Any) -> Array | Scores:
+        if not self._outputs.sizes:
+            return self._formulas.constrained(samples, values)
+        return self._formulas.scores(samples, told_calls(values, len(samples), self._outputs))
 
     def batching(self, local_search: bool) -> Batching:
         return Batching(divisible=self._options.formula is None and not self._options.vectorized)
@@ -99,68 +102,110 @@ class Model(Problem, ScoresEach, Constrains, NamesVariables, ReadsFiles, HasTail
     def recommended(self, local_search: bool) -> dict[str, Any]:
         if isinstance(self.space, StandardNormals):
             return {"sampler": "adaptive_mixture", "N": max(2000, 10 * self.space.size), "rho": 0.1}
-        settings = search_settings(self.space, self.noisy, bool(self._constraints))
+        settings = search_settings(self.space, self.noisy, bool(self._options.constraints))
         return settings | (
             {"rescoring": 600} if self.noisy and self.batching(False).divisible else {}
         )
 
     def files(self) -> dict[str, Path]:
-        if isinstance(self._objective, Command):
-            return {f"command {name}": path for name, path in self._objective.files().items()}
+        files = {
+            f"variables.{name}.file": v.file for name, v in self._random_inputs.items() if v.file
+        }
+        if self._simulator and isinstance(command := self._simulator.call, Command):
+            return files | {f"command {name}": path for name, path in command.files().items()}
         function = self._options.function
         parts = split_reference(function) if isinstance(function, str) else None
-        return {"function": parts[0]} if parts else {}
+        return files | ({"function": parts[0]} if parts else {})
+
+    def advice_on_failures(self) -> str:
+        call = self._simulator.call if self._simulator else None
+        if isinstance(call, Command) and call.decks and self._options.on_failure != "stop":
+            return f" The folders of failed calls are in {FAILED_CALLS}, where the command runs."
+        return (
+            " --log shows why each failed." if call and self._options.on_failure != "stop" else ""
+        )
+
+    def doubts_of_event(self, examples: Array | None) -> list[str]:
+        doubts = (
+            doubt_of_edge(
+                name, data, None if examples is None else self._layout.slots[name].read(examples)
+            )
+            for name, variable in self._random_inputs.items()
+            if (data := variable.measurements()) is not None
+        )
+        return [doubt for doubt in doubts if doubt]
+
+    @property
+    def _random_inputs(self) -> dict[str, RandomVariable]:
+        return {k: v for k, v in self._options.variables.items() if isinstance(v, RandomVariable)}
 
     def tail_limit(self) -> tuple[float, str]:
         slots = self._layout.slots.items()
         return max((slot.least_chance() * (slot.size or 1), name) for name, slot in slots)
 
-    def idle_options(self) -> list[Idle]:
-        """`tolerance`, without a constraint to apply it to."""
-        idle = Idle("problem.tolerance", "there are no constraints", ("problem.constraints",))
-        return [] if self._constraints else [idle]
+    def idle_options(self) -> Iterator[Idle]:
+        """Those that this kind of model has no use for, and constants that nothing reads."""
+        options, call = self._options, self._simulator.call if self._simulator else None
+        if not options.constraints:
+            yield Idle("problem.tolerance", "there are no constraints", ("problem.constraints",))
+        if options.correlation is None:
+            yield Idle(
+                "problem.correlation_kind", "there is no correlation", ("problem.correlation",)
+            )
+        if call is None:
+            yield Idle("problem.retries", "a formula makes no calls", ("problem.formula",))
+            return
+        used = names_in(options.score, *options.constraints)
+        if isinstance(call, Function):
+            used |= call.constants.keys()
+        elif call.decks:
+            used |= {p.name for deck in call.decks.templates.values() for p in deck.placeholders}
+        if unused := [name for name in options.constants if name not in used]:
+            reader = "parameter" if isinstance(call, Function) else "placeholder"
+            yield Idle("problem.constants", f"no formula and no {reader} names {listing(unused)}")
 
     def describe(self) -> str:
-        size = sum(slot.size or 1 for slot in self._layout.slots.values())
-        constraints = f", {counted(len(self._constraints), 'constraint')}" * bool(self._constraints)
-        return counted(size, "variable") + constraints
+        size, count = (
+            sum(s.size or 1 for s in self._layout.slots.values()),
+            len(self._options.constraints),
+        )
+        return counted(size, "variable") + f", {counted(count, 'constraint')}" * bool(count)
 
     def solutions(self, samples: Array) -> list[Any]:
         return self._layout.each(samples, vectors_as_lists=False)
 
     def show(self, candidate: Array) -> str:
-        return shortened(str(self._layout.each(candidate[None], vectors_as_lists=True)[0]), 300)
+        return self._layout.show(candidate)
+
+    def output_columns(self) -> list[str]:
+        return self._outputs.columns
 
     def answer(self, candidate: Array, value: float) -> Answer:
-        gaps = self._evaluated(self._constraints, candidate[None])
-        pairs = zip(self._options.constraints, gaps, strict=True)
-        violated = {text: gap[0] for text, gap in pairs if gap[0] > 0}
+        return self.answer_with(candidate, value, np.full(self._outputs.width, np.nan))
+
+    def answer_with(self, candidate: Array, value: float, outputs: Array) -> Answer:
         solution = self._layout.each(candidate[None], vectors_as_lists=True)[0]
-        return Answer(value, solution, {"violated": violated} if violated else {})
+        return Answer(value, solution, self._formulas.details(candidate, outputs))
 
 
 def _layout(options: ModelOptions) -> Layout:
-    variables = options.variables.items()
-    random = {name: v for name, v in variables if isinstance(v, RandomVariable)}
-    decided = {name: v for name, v in variables if not isinstance(v, RandomVariable)}
+    fixed = {k: v for k, v in options.variables.items() if isinstance(v, FixedVariable)}
+    random = {k: v for k, v in options.variables.items() if isinstance(v, RandomVariable)}
+    decided = {k: v for k, v in options.variables.items() if isinstance(v, DecisionVariable)}
     if random and decided:
         raise OptionError(
             f"variables.{next(iter(decided))}",
-            "it has no distribution, and others have. To estimate, give each variable one; to "
-            "optimise, give none.",
+            "it has no distribution, and others have. To estimate, give each variable one or a "
+            "fixed value; to optimise, give none.",
         )
     misplaced = "constraints" if random else "correlation"
     if getattr(options, misplaced):
         raise OptionError(misplaced, f"only `cerun {'solve' if random else 'estimate'}` has it.")
-    return random_layout(random, options.correlation) if random else decision_layout(decided)
-
-
-def _objective(options: ModelOptions, parser: Parser) -> terms.Term | Function | Command:
-    if options.formula is not None:
-        with terms.blaming("formula"):
-            return parser.number(options.formula)
-    if options.function is not None:
-        return Function(options.function, options.variables)
-    if options.command is not None and options.directory is not None:
-        return Command(options.command, options.directory, options.timeout)
-    raise OptionError("formula", "missing. Give a formula, a function or a command.")
+    if not random and options.on_failure == "event":
+        raise OptionError("on_failure", "only `cerun estimate` has an event. Use skip.")
+    if random:
+        layout = random_layout(random, options.correlation, options.correlation_kind == "pearson")
+    else:
+        layout = decision_layout(decided)
+    slots = layout.slots | {name: fixed_slot(variable) for name, variable in fixed.items()}
+    return Layout(layout.space, {name: slots[name] for name in options.variables})

@@ -3,9 +3,10 @@
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, RootModel, model_validator
 
 from cerun.common import limits
+from cerun.common.wording import shortened
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.options import Number, Options, Positive, count_up_to
 
@@ -96,6 +97,21 @@ class PermutationVariable(Options):
     """An order of the whole numbers from 0 to `permutation` - 1."""
 
     permutation: Annotated[int, *count_up_to(limits.MATRIX_ROWS)]
+
+
+class FixedVariable(RootModel[Any]):
+    """A bare number, which the model gets as it is."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    @model_validator(mode="after")
+    def _check_number(self) -> Self:
+        if type(self.root) not in (int, float) or not abs(self.root) <= limits.MAGNITUDE:
+            found = shortened(repr(self.root))
+            raise ValueError(
+                f"expected a fixed number, or keys such as low and high, found {found}."
+            )
+        return self
 
 
 DecisionVariable = NumberVariable | ChoiceVariable | PermutationVariable

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from time import perf_counter
 from typing import Any
 
@@ -15,6 +16,7 @@ from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.evaluator import Block, OutOfTime, until
 from cerun.engine.evaluation.meter import Meter
 from cerun.engine.evaluation.objective import Objective
+from cerun.engine.evaluation.single_calls import Call, Ended, made
 from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.parallel.threads import map_in_order
 from cerun.parallel.workers import Workers
@@ -40,6 +42,9 @@ class _RemoteObjective:
 
     def score_block(self, block: tuple[Array, np.random.Generator]) -> Batch:
         return self._built().score_block(block[0].copy(), block[1])
+
+    def call(self, call: Call) -> Ended:
+        return made(self._built(), replace(call, row=call.row.copy()))
 
     def score_rows(self, chunk: tuple[Array, Array]) -> tuple[Batch, float]:
         objective, started = self._built(), perf_counter()
@@ -73,6 +78,21 @@ class OnWorkers:
             return until(out_of_time, (Batch.join(list(chunks)) for chunks in shared))
         drawn, ahead = ((b.rows(), b.score_rng()) for b in blocks), 2 * self._workers.count
         return in_time(map_in_order(self._workers, ahead, remote.score_block, drawn, result_of))
+
+    def each(
+        self, objective: Objective, calls: Iterable[Call], out_of_time: OutOfTime
+    ) -> Iterator[Ended]:
+        """A worker gets its next call only once its last is known here, so a kill loses one."""
+        remote = _RemoteObjective(self._payload, objective.validation, objective.local_search)
+        waiting, pending = iter(calls), set[Future[Ended]]()
+        while True:
+            free = max(self._workers.count - len(pending), 0)
+            pending |= {self._workers.submit(remote.call, call) for call in islice(waiting, free)}
+            if not pending:
+                return
+            for future in self._workers.first_done(pending, out_of_time):
+                pending.remove(future)
+                yield future.result()
 
     def _share_out(
         self, remote: _RemoteObjective, block: Block, result_of: Callable[[Future[Any]], Any]

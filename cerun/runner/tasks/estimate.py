@@ -4,20 +4,22 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from cerun.config.settings import CountSettings, EstimationSettings, Event
-from cerun.engine.contracts.abilities import HasOwnEvent, KnowsMean
+from cerun.engine.contracts.abilities import HasOwnEvent, KnowsMean, MayFail
 from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Problem
+from cerun.engine.estimate.checked import CheckedImportanceSampling
 from cerun.engine.estimate.estimator import Estimator, ExactMean
+from cerun.engine.estimate.guided import GuidedImportanceSampling
 from cerun.engine.estimate.quantities import Expectation, Probability, Quantity
 from cerun.engine.evaluation.evaluator import Evaluator
 from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.errors import OptionError
 from cerun.result import EstimateResult
-from cerun.runner.tasks import construction
+from cerun.runner.tasks import budgeting, construction
 from cerun.runner.tasks.estimate_result import Question, estimate_result
 from cerun.runner.tasks.estimate_warnings import warnings_of
 from cerun.runner.tasks.estimators import HARD_CASE_CALLS, HARD_CASE_SAMPLES, Estimators
-from cerun.runner.tasks.task import Keys, Setup, Task
+from cerun.runner.tasks.task import Keys, Plan, Setup, Task
 
 TEXTBOOK_METHODS = ("multilevel", "improved", "variance", "crude")
 SPLITTING_SIZE = 1000
@@ -32,7 +34,7 @@ class EstimateTask(Task):
     nothing_found = "the event was never reached"
     descent_label = "splitting"
     # The mean is the size of a set.
-    is_count = False
+    is_count: ClassVar[bool] = False
     # For an expectation, which has no level to reach.
     most_fits: int | None = 4
 
@@ -44,7 +46,11 @@ class EstimateTask(Task):
         has_own_event = isinstance(problem, HasOwnEvent) and problem.mean_is_probability
         if event and has_own_event:
             raise OptionError("event", "this problem has its own event. Leave the key out.")
-        validation = ScoreValidation(not event or event.at_most is None, event is not None)
+        failure_is_event = isinstance(problem, MayFail) and problem.failure_is_event
+        if failure_is_event and not event:
+            raise OptionError("problem.on_failure", "a mean has no event to count failures in.")
+        larger_is_better = not event or event.at_most is None
+        validation = ScoreValidation(larger_is_better, event is not None, failure_is_event)
         quantity: Quantity = (
             Probability(validation.loss(event.threshold)) if event else Expectation()
         )
@@ -55,7 +61,10 @@ class EstimateTask(Task):
         if isinstance(problem, KnowsMean) and problem.has_exact_mean():
             self.loop = ExactMean(problem)
         has_elite = event and method != "crude" and settings.stop.max_iterations != 0
-        self.cautions = construction.elite_cautions(settings) if has_elite else []
+        self._is_guided = isinstance(self.loop, GuidedImportanceSampling)
+        self.cautions = (
+            construction.elite_cautions(settings) if has_elite and not self._is_guided else []
+        )
         self._question = Question(
             method=None if self.is_count else method,
             settings=settings,
@@ -71,10 +80,24 @@ class EstimateTask(Task):
         fields["warnings"] = warnings_of(self._question, summary, state.evaluations, stop_reason)
         return estimate_result(self._question, summary, fields)
 
+    def plan(self) -> Plan | None:
+        settings, question = self._setup.settings, self._question
+        if isinstance(self.loop, GuidedImportanceSampling):
+            return budgeting.surrogate_plan(settings, self.loop.learning_iterations)
+        if isinstance(self.loop, ExactMean) or question.method in ("splitting", "crude"):
+            return None
+        is_checked = isinstance(self.loop, CheckedImportanceSampling)
+        return budgeting.level_plan(settings, question.has_event, is_checked)
+
     def idle_settings(self) -> Iterator[Idle]:
         method, causes = self._question.method, ("method", "stop.max_iterations")
         if method == "splitting":
             yield Idle("alpha", "splitting fits no parameters", causes)
+        elif self._is_guided:
+            for key in "alpha", "rho", "elite":
+                yield Idle(
+                    key, "the levels on a surrogate have settings of their own", ("surrogate",)
+                )
         elif method == "crude" or self._setup.settings.stop.max_iterations == 0:
             for key in "alpha", "rho", "elite":
                 yield Idle(key, "this run adapts nothing", causes)
@@ -89,14 +112,21 @@ class EstimateTask(Task):
     @classmethod
     def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:
         method = given.get("method", "auto")
-        if method in TEXTBOOK_METHODS:
-            return recommended | {"sampler": None}  # the space's plainest
         if method == "splitting":
             # What suits the problem's importance sampling says nothing of splitting.
             return {"sampler": recommended.get("sampler"), "N": SPLITTING_SIZE}
-        if method == "auto" and "N" in recommended and "N1" not in recommended:
-            return recommended | {"N": min(recommended["N"], HARD_CASE_CALLS // HARD_CASE_SAMPLES)}
-        return recommended
+        is_open = "surrogate" not in given and recommended.get("sampler") == "adaptive_mixture"
+        if not cls.is_count and (
+            given.get("surrogate") is True
+            or (is_open and budgeting.wants_surrogate(problem.space, given))
+        ):
+            return recommended | budgeting.surrogate_sizes(recommended, given)
+        advised = dict(recommended)
+        if method in TEXTBOOK_METHODS:
+            advised["sampler"] = None  # the space's plainest
+        elif method == "auto" and "N" in advised and "N1" not in advised:
+            advised["N"] = min(advised["N"], HARD_CASE_CALLS // HARD_CASE_SAMPLES)
+        return advised | budgeting.level_size(advised, given)
 
     def _event_and_method(self, settings: Any) -> tuple[Event | None, str]:
         return settings.event, settings.method

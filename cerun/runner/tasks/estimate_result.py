@@ -24,6 +24,7 @@ REASONS = {
     Choice.NOT_FITTED: "plain draws, with no fitted density to check",
     Choice.PASSED: "its density covers all that splitting found",
     Choice.UNCHECKED: "not checked, since splitting did not get to the event within the limits",
+    Choice.GUIDED: "guided by a surrogate; the budget leaves no room to check for missed regions",
     Choice.FAILED: "the fitted density would weigh the event too unevenly",
     Choice.NO_FIT: "the levels of importance sampling did not come to the event",
 }
@@ -54,11 +55,24 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
     details = _details(
         summary, question.is_probability, getattr(question.problem.space, "names", ())
     )
+    if summary.failures and question.has_event:
+        details["failures_outside"], details["failures_inside"] = readings_of(question, summary)
     if question.method and summary.method:
         details["method"] = summary.method
     if question.method == "auto" and summary.hits and summary.method:
         details["why"] = _why(summary)
     return EstimateResult(**fields, details=json_data(details), **figures)
+
+
+def readings_of(question: Question, summary: Summary) -> tuple[float, float]:
+    """The event's probability with the calls that failed outside it, and with them inside."""
+    estimate = min(summary.unscaled(summary.mean), 1)
+    if question.validation.failure_is_event:
+        rest = estimate - summary.failing
+        return (rest if rest > 1e-9 * estimate else 0.0), estimate
+    # The final sample is the more precise, but it keeps away from all but the event.
+    has_missed = summary.failing_before > 2 * summary.failing
+    return estimate, min(estimate + (summary.failing_before if has_missed else summary.failing), 1)
 
 
 def _why(summary: Summary) -> str:

@@ -1,8 +1,9 @@
 """Says when an estimate is not to be trusted, and what mends that."""
 
-from cerun.engine.contracts.abilities import HasTailLimit
+from cerun.engine.contracts.abilities import DoubtsEvents, HasTailLimit, advice_on_failures
 from cerun.engine.estimate.estimator import Choice, Doubt, Summary
-from cerun.runner.tasks.estimate_result import Question
+from cerun.runner.tasks.budgeting import ROOM_FOR_CHECK
+from cerun.runner.tasks.estimate_result import Question, readings_of
 from cerun.traces.trace import UNFINISHED_REASONS
 
 # What can end the levels early, with the key that lets them go on.
@@ -21,12 +22,9 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
     """One for each doubt of the estimator's, and for each wish of the config's that is not met."""
     if summary.is_exact or (reason in UNFINISHED_REASONS and not summary.draws):
         return []
-    warnings = []
-    if summary.failures:
-        warnings.append(
-            f"The score was not a usable number for {summary.failures:,} of "
-            f"{evaluations:,} draws. They count as 0, which biases the estimate."
-        )
+    warnings = [_of_failures(question, summary, evaluations)] if summary.failures else []
+    if question.has_event and isinstance(question.problem, DoubtsEvents):
+        warnings += question.problem.doubts_of_event(summary.examples if summary.hits else None)
     if Doubt.MEAN_KEEPS_GROWING in summary.doubts:
         return [
             *warnings,
@@ -54,6 +52,26 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
     return [*warnings, *_of_the_check(question, summary)]
 
 
+def _of_failures(question: Question, summary: Summary, evaluations: int) -> str:
+    count = f"The score was not a usable number for {summary.failures:,} of {evaluations:,} draws."
+    advice = advice_on_failures(question.problem)
+    if not question.has_event:
+        return f"{count} They count as 0, which biases the estimate.{advice}"
+    outside, inside = readings_of(question, summary)
+    if question.validation.failure_is_event:
+        return (
+            f"{count} The estimate counts them as inside the event, which is the safe reading. "
+            f"The unsafe one, with them outside, is about {outside:.3g}.{advice}"
+        )
+    # A small run makes few calls at usual inputs, so it cannot tell how often those fail.
+    if summary.choice is Choice.GUIDED and inside < (share := summary.failures / evaluations) / 3:
+        advice = f" If calls fail whatever their inputs, it is about {share:.2g}.{advice}"
+    return (
+        f"{count} The estimate of {outside:.3g} counts them as outside the event, which is the "
+        f"unsafe reading. With them inside, it is about {inside:.3g} or more.{advice}"
+    )
+
+
 def _beyond_the_inputs(question: Question, summary: Summary) -> str | None:
     chance = summary.unscaled(summary.mean)
     if not (question.has_event and isinstance(question.problem, HasTailLimit)) or chance > COMMON:
@@ -73,6 +91,8 @@ def _level_remedy(question: Question, summary: Summary) -> str | None:
     cause = next((doubt for doubt in summary.doubts if doubt in _ENDS_OF_LEVELS), None)
     if cause is Doubt.LEVELS_STALLED and summary.choice is Choice.UNCHECKED:
         cause = _why_unchecked(question, summary)  # splitting might have crossed the plateau
+    if cause and summary.choice is Choice.GUIDED:
+        return "raise stop.max_evaluations, and with `cerun resume` stop.max_iterations too"
     return cause and _remedy_for_levels(question, cause)
 
 
@@ -119,6 +139,8 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
     if Doubt.UNCHECKED not in summary.doubts:
         return []
     remedy = _remedy_for_levels(question, _why_unchecked(question, summary))
+    if summary.choice is Choice.GUIDED:
+        remedy = f"a new run with stop.max_evaluations of {ROOM_FOR_CHECK:,} or more is checked"
     return [
         "The answer was not checked for parts of the event that the sampler has lost, as it can "
         f"with such inputs. {_sentence(remedy)}"

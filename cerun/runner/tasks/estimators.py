@@ -5,13 +5,14 @@ from typing import Any
 
 from cerun.common import limits
 from cerun.config.alpha import schedules_for
-from cerun.config.settings import CountSettings
+from cerun.config.settings import CountSettings, EstimationSettings
 from cerun.engine.budget import Budget
 from cerun.engine.contracts.abilities import HasOwnInputs
-from cerun.engine.contracts.spaces import FromNormals, RandomInputs
+from cerun.engine.contracts.spaces import FromNormals, RandomInputs, StandardNormals
 from cerun.engine.estimate import levels
-from cerun.engine.estimate.checked import CheckedImportanceSampling
+from cerun.engine.estimate.checked import FEW_INPUTS, CheckedImportanceSampling
 from cerun.engine.estimate.estimator import Estimator
+from cerun.engine.estimate.guided import MOST_DESIGN_POINTS, GuidedImportanceSampling
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, ImportanceSampling
 from cerun.engine.estimate.quantities import Probability, Quantity
 from cerun.engine.estimate.splitting.cells import Cells
@@ -21,6 +22,7 @@ from cerun.engine.estimate.splitting.levels import Levels
 from cerun.engine.estimate.splitting.narrowing import Narrowing
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.errors import OptionError
+from cerun.parallel.blas import blas_on_one_thread
 from cerun.runner.tasks import construction
 
 # What a hard case may spend where the config does not say: this, or so many samples of N.
@@ -46,6 +48,8 @@ class Estimators:
         if not isinstance(self._space, RandomInputs):
             raise OptionError("problem", "its space has no distribution to estimate under.")
         construction.require_room(self.settings.N, self._space.size)
+        if isinstance(self.settings, EstimationSettings) and self.settings.surrogate:
+            return self._guided(method)
         if method == "splitting":
             return self._splitting()
         is_checked = method == "auto" and self._max_levels and isinstance(self._inputs, FromNormals)
@@ -57,6 +61,17 @@ class Estimators:
             splitting,
             self._ceiling,
             self.settings.stop.max_evaluations is not None,
+        )
+
+    def _guided(self, method: str) -> GuidedImportanceSampling:
+        if method not in ("auto", "importance") or not isinstance(self.quantity, Probability):
+            raise OptionError("surrogate", "it needs an event, and the method auto or importance.")
+        if not isinstance(self._inputs, StandardNormals):
+            raise OptionError("surrogate", "it needs a sampler in standard normal space.")
+        limits.require_at_most(self.settings.N, MOST_DESIGN_POINTS, "N, with a surrogate")
+        is_plain = self._space.size <= FEW_INPUTS and not self._space.cuts
+        return GuidedImportanceSampling(
+            self._importance_sampling(method), blas_on_one_thread, not is_plain
         )
 
     def _importance_sampling(self, method: str) -> ImportanceSampling:

@@ -34,9 +34,9 @@ from cerun.engine.optimize.weighting import weighting_for
 from cerun.engine.streams import Stream
 from cerun.errors import OptionError
 from cerun.result import SolveResult
-from cerun.runner.tasks import construction
+from cerun.runner.tasks import budgeting, construction
 from cerun.runner.tasks.solve_result import solve_result
-from cerun.runner.tasks.task import Keys, Setup, Task
+from cerun.runner.tasks.task import Keys, Plan, Setup, Task
 
 MOST_GROWTH = 1024
 DEFAULT_RESCORING = 3000
@@ -87,6 +87,15 @@ class SolveTask(Task):
     def result(self, state: SearchState, stop_reason: str) -> SolveResult:
         return solve_result(self._setup, self.loop.objective, state, stop_reason)
 
+    def plan(self) -> Plan | None:
+        loop, settings = self.loop, self._setup.settings
+        budget = loop.rescoring.leaves(loop.budget) if loop.rescoring else loop.budget
+        return (
+            None
+            if settings.deterministic
+            else budgeting.search_plan(settings, budget.evaluations or 0)
+        )
+
     def idle_settings(self) -> Iterator[Idle]:
         problem, sampler, settings = self._setup.problem, self._setup.sampler, self._setup.settings
         if isinstance(sampler, WeighsByOutputs | WeighsByRank):
@@ -121,6 +130,7 @@ class SolveTask(Task):
     @classmethod
     def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:
         advised: Keys = ({"rescoring": DEFAULT_RESCORING} if problem.noisy else {}) | recommended
+        advised |= budgeting.search_size(advised, given)
         if "N_max" in advised | given:
             return advised | {"stop": advised.get("stop", {}) | ADAPTIVE_STOP}
         return advised

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from cerun.engine.contracts.abilities import NamesOutputs, advice_on_failures
 from cerun.engine.contracts.problem import Answer
 from cerun.engine.contracts.spaces import Choices, Permutations, Space, Tours
 from cerun.engine.evaluation.objective import Objective
@@ -30,6 +31,7 @@ def solve_result(
         warnings.append(
             f"The score or a constraint was NaN or infinite for {state.failures:,} of "
             f"{state.evaluations:,} candidates. They were ranked last."
+            + advice_on_failures(setup.problem)
         )
     if doubt := _doubt(state, reason, answer, objective):
         warnings.append(doubt)
@@ -47,7 +49,11 @@ def solve_result(
 def _answer(objective: Objective, best: Candidate) -> Answer:
     try:
         candidate = objective.candidates(best.point[None])[0]
-        answer = objective.problem.answer(candidate, objective.validation.value(best.loss))
+        problem, value = objective.problem, objective.validation.value(best.loss)
+        if isinstance(problem, NamesOutputs) and best.outputs is not None:
+            answer = problem.answer_with(candidate, value, best.outputs)
+        else:
+            answer = problem.answer(candidate, value)
         return replace(answer, details=dict(answer.details), warnings=[*answer.warnings])
     except Exception as error:
         raise RunError(

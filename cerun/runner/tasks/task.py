@@ -33,6 +33,14 @@ class Setup:
         return {"command": self.command, "seed": self.seed, "stop_reason": stop_reason} | totals
 
 
+@dataclass(frozen=True)
+class Plan:
+    """How a budget of calls will be spent, and a warning if the settings leave no room."""
+
+    words: str
+    caution: str | None = None
+
+
 class Task(ABC):
     """An engine loop set up from a config, and the reading of its state as a result."""
 
@@ -59,6 +67,10 @@ class Task(ABC):
     @abstractmethod
     def result(self, state: Any, stop_reason: str) -> Result:
         """The answer as of a state of the loop."""
+
+    def plan(self) -> Plan | None:
+        """For a run with a budget of calls."""
+        return None
 
     def idle_settings(self) -> Iterator[Idle]:
         """The keys that have no effect on this run."""

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import cerun
 from benchmarks.rare_cases import inputs
-from cerun.problems.model.distributions import RandomVariable
+from cerun.problems.model.inputs.distributions import RandomVariable
 from tests.helpers import model, problem_of, refusal, rng
 
 
@@ -137,7 +137,9 @@ def test_each_entry_has_the_far_tail_of_its_own_parameters():
 
 
 def test_an_event_beyond_the_tail_that_can_be_computed_draws_a_warning(monkeypatch):
-    monkeypatch.setattr("cerun.problems.model.far_tails._integrated", lambda *arguments: None)
+    monkeypatch.setattr(
+        "cerun.problems.model.inputs.far_tails._integrated", lambda *arguments: None
+    )
     config = model(inputs(1, "scipy.pearson3", skew=1), formula="z[0]")
     near, far = (cerun.estimate(config, event={"at_least": x}).warnings for x in (8, 19))
     assert not near and "tail of the input z cannot be computed" in far[0]

@@ -81,7 +81,7 @@ def test_an_error_on_a_worker_shows_its_candidate(noisy):
         cerun.solve(noisy, workers=2)
 
 
-@pytest.mark.parametrize("name", ["knapsack", "function", "command"])
+@pytest.mark.parametrize("name", ["knapsack", "function", "command", "beam_design"])
 def test_a_payload_works_where_the_files_are_not(cli, name):
     config = cli("init", name, "study").out.split()[-1]
     run = prepared(config, "seed=1", "stop.max_evaluations=10")
@@ -96,3 +96,12 @@ def test_overlapping_runs_give_blas_its_threads_back(monkeypatch):
         first, second = (Threads()(abs, range(3)) for _ in range(2))
         next(first), next(second), list(first), list(second)
         assert {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"} == {2}
+
+
+def test_a_program_with_decks_and_its_log_are_the_same_anywhere(elsewhere):
+    keys = {"seed": 1, "stop": {"max_evaluations": 12}}
+    here = cerun.solve("beam_design", log="here.csv", **keys)
+    there = cerun.solve("beam_design", log="there.csv", **keys, **elsewhere)
+    assert without_timings(here.to_dict()) == without_timings(there.to_dict())
+    logs = [Path(name).read_text().splitlines() for name in ("here.csv", "there.csv")]
+    assert len({frozenset(line.rpartition(",")[2] for line in log) for log in logs}) == 1

@@ -51,7 +51,7 @@ def test_levels_that_came_to_the_event_are_not_said_to_have_ended_before_it():
 )
 def test_resuming_as_the_warning_advises_mends_the_answer(cli, key, low, high):
     case = ALL["linear 20"]
-    first = cerun.estimate(case.config, stop={key: low}, seed=1, out="t.json")
+    first = cerun.estimate(case.config, stop={key: low}, N=2000, seed=1, out="t.json")
     assert first.warnings and all(f"aise stop.{key}" in text for text in first.warnings)
     result = cli("resume", "t.json", f"stop.{key}={high}", "--json").json
     assert result["estimate"] == pytest.approx(case.truth, rel=0.05) and not result["warnings"]
@@ -59,7 +59,7 @@ def test_resuming_as_the_warning_advises_mends_the_answer(cli, key, low, high):
 
 def test_an_answer_on_many_inputs_that_could_not_be_checked_says_so():
     many, few = (
-        cerun.estimate(ALL[name].config, stop={"max_evaluations": 12_000}, seed=1)
+        cerun.estimate(ALL[name].config, stop={"max_evaluations": 12_000}, N=2000, seed=1)
         for name in ("linear 20", "linear 2")
     )
     assert "not checked" in many.warnings[0] and not few.warnings

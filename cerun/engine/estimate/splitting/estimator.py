@@ -18,7 +18,15 @@ import numpy as np
 from cerun.engine.arrays import Array
 from cerun.engine.budget import Budget, Clock, Timer
 from cerun.engine.estimate.accumulator import Accumulator
-from cerun.engine.estimate.estimator import Doubt, Estimator, Scored, Summary, doubt_of, record_of
+from cerun.engine.estimate.estimator import (
+    FEWEST_FAILURES,
+    Doubt,
+    Estimator,
+    Scored,
+    Summary,
+    doubt_of,
+    record_of,
+)
 from cerun.engine.estimate.splitting import scout
 from cerun.engine.estimate.splitting.levels import Levels
 from cerun.engine.estimate.splitting.limit_state import LimitState, TimeIsOut
@@ -61,6 +69,10 @@ class SplittingState(Scored):
     final_calls: int = 0
     steps: int = 0
     scaled_failures: int = 0
+    # The share of the last passage's estimate that is of failed calls, where those count as hits.
+    failed_share: float = 0.0
+    # The most that one level's chains have shown of the probability that a call fails.
+    failing: float = 0.0
 
 
 Counting = LimitState[SplittingState]
@@ -118,6 +130,7 @@ class Splitting(Estimator[SplittingState]):
             step.state,
             final_calls=state.final_calls + calls * pilot.is_done,
             steps=state.steps + 1,
+            failing=max(state.failing, self._failing(state, score)),
             scaled_failures=state.scaled_failures + score.scaled_failures,
             seconds=clock(),
         )
@@ -159,6 +172,8 @@ class Splitting(Estimator[SplittingState]):
             k_hat=None,
             doubts=tuple(doubts),
             failures=state.failures - state.scaled_failures,
+            failing=state.failed_share * summary.unscaled(summary.mean),
+            failing_before=state.failing,
             furthest=state.best,
         )
 
@@ -189,6 +204,14 @@ class Splitting(Estimator[SplittingState]):
         pilot, threshold = self._pilot(state), self.levels.quantity.threshold
         beyond = [stage for stage in pilot.stages if stage.gamma < threshold]
         return not pilot.is_done and len(beyond) >= MANY_LEVELS
+
+    def _failing(self, before: SplittingState, score: Counting) -> float:
+        """The level's mass times the share of its moves that failed: at most the true chance."""
+        pilot, failures = self._pilot(before), score.unscaled_failures
+        passage = before.passage if pilot.is_done else pilot.passage
+        log_mass = passage.seeds.log_mass if passage and passage.seeds is not None else 0.0
+        is_told = failures >= (FEWEST_FAILURES if log_mass else 1)
+        return math.exp(log_mass) * failures / score.unscaled_calls if is_told else 0.0
 
     def _scout(self, score: Counting, rng: np.random.Generator) -> Step[SplittingState]:
         pilot = self._pilot(score.state)
@@ -223,7 +246,10 @@ class Splitting(Estimator[SplittingState]):
             return Step(replace(score.state, passage=passage))
         is_pooled = not before.passages and passage.size < POOLING_RATIO * pilot.passage.size
         final = passage.add_to(pilot.sums if is_pooled else before.final, leaving)
-        return Step(replace(score.state, passage=None, final=final, passages=before.passages + 1))
+        hits = leaving[self.levels.quantity.terms(leaving.losses).rows]
+        share = float(hits.shares @ np.isneginf(hits.losses)) if len(hits) else 0.0
+        state = replace(score.state, passage=None, final=final, failed_share=share)
+        return Step(replace(state, passages=before.passages + 1))
 
     def _pilot(self, state: SplittingState) -> Pilot:
         length = self.levels.chains.length

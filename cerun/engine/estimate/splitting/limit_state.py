@@ -35,6 +35,7 @@ class LimitState(Generic[Counted]):
         self.state = state
         # Failures at inputs that were scaled up, which say nothing of the real ones.
         self.scaled_failures = 0
+        self.unscaled_calls = self.unscaled_failures = 0
         self._sampling, self._from_normals = sampling, from_normals
         self._stream, self._out_of_time = stream, out_of_time
         self._batches = 0
@@ -53,10 +54,13 @@ class LimitState(Generic[Counted]):
                 raise
             raise RunError(
                 f"{error} Splitting had scaled the inputs up, to find the event. Let the model "
-                "return NaN where it cannot be computed."
+                "return NaN where it cannot be computed, or set problem.on_failure."
             ) from error.__cause__
         self.state = count_evaluations(self.state, batch, self._sampling.objective)
-        self.scaled_failures += batch.failures * is_scaled
+        if is_scaled and not self._sampling.objective.validation.failure_is_event:
+            self.scaled_failures += batch.failures
+        self.unscaled_failures += batch.failures * (not is_scaled)
+        self.unscaled_calls += len(batch) * (not is_scaled)
         if len(batch) < len(points):
             raise TimeIsOut
         return batch.losses

@@ -1,18 +1,13 @@
-"""Random inputs, as functions of standard normal variables."""
+"""The built-in distributions, each as a transform of a standard normal."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
 
 from cerun.common.wording import listing, suggestion
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.options import Options
-from cerun.problems.model.scipy_families import scipy_transform
-from cerun.problems.model.variables import Size, common_size
 
 Transform = Callable[[Array], Array]
 
@@ -73,7 +68,8 @@ def _bernoulli(p: Array) -> Transform:
     return Steps(np.array([0.0, 1.0]), -ndtri(p[..., None]))
 
 
-def _discrete(values: Array, probabilities: Array) -> Transform:
+def discrete(values: Array, probabilities: Array) -> Transform:
+    """Each value with its probability."""
     from scipy.special import ndtri
 
     order = np.argsort(values)
@@ -84,7 +80,7 @@ def _discrete(values: Array, probabilities: Array) -> Transform:
 
 
 # Each family's parameters, those that must be above 0, and its transform.
-_FAMILIES: dict[str, tuple[str, str, Callable[..., Transform]]] = {
+FAMILIES: dict[str, tuple[str, str, Callable[..., Transform]]] = {
     "normal": ("mean std", "std", lambda mean, std: lambda z: mean + std * z),
     "lognormal": ("mean std", "mean std", _lognormal),
     "gumbel": ("mean std", "std", _gumbel),
@@ -97,7 +93,7 @@ _FAMILIES: dict[str, tuple[str, str, Callable[..., Transform]]] = {
     ),
     "gamma": ("shape scale", "shape scale", _gamma),
     "bernoulli": ("p", "", _bernoulli),
-    "discrete": ("values probabilities", "", _discrete),
+    "discrete": ("values probabilities", "", discrete),
 }
 _DEFAULTS = {
     "normal": {"mean": 0, "std": 1},
@@ -107,50 +103,54 @@ _DEFAULTS = {
 }
 
 
-class RandomVariable(Options):
-    """Its further keys are the distribution's parameters: numbers, or a list with one an entry."""
-
-    model_config = ConfigDict(extra="allow")
-
-    distribution: str = Field(description=f"{listing(_FAMILIES, 'or')}; or scipy.NAME.")
-    size: Size | None = None
-
-    @property
-    def length(self) -> int | None:
-        """The number of entries, or None for a single number."""
-        lists = () if self.distribution == "discrete" else (self.model_extra or {}).values()
-        return common_size(self.size, *lists)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.transform()
-        common_size(self.length)
-        return self
-
-    def transform(self) -> Transform:
-        """From standard normals z to values: x = F^-1(Phi(z))."""
-        given = {name: _numbers(name, value) for name, value in (self.model_extra or {}).items()}
-        if self.distribution.startswith("scipy."):
-            return scipy_transform(self.distribution.rpartition(".")[2], given)
-        if self.distribution not in _FAMILIES:
-            advice = suggestion(self.distribution, _FAMILIES)
-            raise ValueError(f"no distribution '{self.distribution}'. {advice} Or use scipy.NAME.")
-        names, positive, family = _FAMILIES[self.distribution]
-        given = {k: np.array(v) for k, v in _DEFAULTS.get(self.distribution, {}).items()} | given
-        if given.keys() != set(names.split()):
-            takes, found = listing(names.split()), listing(given) or "nothing"
-            raise ValueError(f"{self.distribution} takes {takes}, not {found}.")
-        _require_valid(given, positive.split())
-        return family(*(given[name] for name in names.split()))
+def family_transform(name: str, given: dict[str, Array]) -> Transform:
+    """Raises `ValueError` where the parameters do not suit the family."""
+    if name not in FAMILIES:
+        advice = suggestion(name, [*FAMILIES, "empirical"])
+        raise ValueError(f"no distribution '{name}'. {advice} Or use scipy.NAME.")
+    names, positive, family = FAMILIES[name]
+    given = _in_own_terms(name, given)
+    given = {k: np.array(v) for k, v in _DEFAULTS.get(name, {}).items()} | given
+    if given.keys() != set(names.split()):
+        takes, found = listing(names.split()), listing(given) or "nothing"
+        also = ", or mean and std" * (name in _BY_MOMENTS)
+        raise ValueError(f"{name} takes {takes}{also}, not {found}.")
+    _require_valid(given, positive.split())
+    return family(*(given[key] for key in names.split()))
 
 
-def _numbers(name: str, value: Any) -> Array:
-    entries = value if isinstance(value, list) else [value]
-    if not entries or not all(
-        type(entry) in (int, float) and math.isfinite(entry) for entry in entries
-    ):
-        raise ValueError(f"{name} must be a finite number or a list of them, not {value!r}.")
-    return np.array(value, dtype=float)
+def _in_own_terms(name: str, given: dict[str, Array]) -> dict[str, Array]:
+    """From a coefficient of variation to a std, and from moments to a shape and a scale."""
+    if "cov" in given:
+        if given.keys() != {"mean", "cov"} or np.any(given["mean"] == 0):
+            raise ValueError("cov takes the place of std, beside a mean that is not 0.")
+        _require_valid(given, ["cov"])
+        given = {"mean": given["mean"], "std": given["cov"] * np.abs(given["mean"])}
+    if name in _BY_MOMENTS and given.keys() == {"mean", "std"}:
+        _require_valid(given, ["std"] if name == "uniform" else ["mean", "std"])
+        return _BY_MOMENTS[name](given["mean"], given["std"])
+    return given
+
+
+def _weibull_by_moments(mean: Array, std: Array) -> dict[str, Array]:
+    """The coefficient of variation falls as the shape rises, so bisection finds that."""
+    from scipy.special import gammaln
+
+    wanted, (low, high) = np.log1p(np.square(std / mean)), np.log([0.02, 1e5])
+    for _ in range(60):
+        shape = np.exp(middle := (low + high) / 2)
+        found = gammaln(1 + 2 / shape) - 2 * gammaln(1 + 1 / shape)
+        low, high = np.where(found > wanted, middle, low), np.where(found > wanted, high, middle)
+    if not np.allclose(found, wanted, rtol=1e-3, atol=0):
+        raise ValueError("this std is too small or too large for its mean.")
+    return {"shape": shape, "scale": mean * np.exp(-gammaln(1 + 1 / shape))}
+
+
+_BY_MOMENTS: dict[str, Callable[[Array, Array], dict[str, Array]]] = {
+    "weibull": _weibull_by_moments,
+    "gamma": lambda mean, std: {"shape": np.square(mean / std), "scale": np.square(std) / mean},
+    "uniform": lambda mean, std: {"low": mean - 3**0.5 * std, "high": mean + 3**0.5 * std},
+}
 
 
 def _require_valid(given: dict[str, Array], positive: list[str]) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cerun.common.wording import listing, nearest
+from cerun.common.wording import listing, nearest, shortened
 from cerun.engine.arrays import Array
-from cerun.problems.model.far_tails import FAR, Tail, far_tail
+from cerun.problems.model.inputs.far_tails import FAR, Tail, far_tail
 
 
 class Quantiles:
@@ -24,7 +24,7 @@ class Quantiles:
         from scipy.special import log_ndtr
 
         logs, values = log_ndtr(-np.abs(z)), np.empty(z.shape)
-        kinds, is_far = np.broadcast_to(self._kind_of_entry, z.shape), logs < math.log(FAR)
+        kinds, is_far = np.broadcast_to(self._kind_of_entry.ravel(), z.shape), logs < math.log(FAR)
         for side, inverse, is_on_side in (
             (1, self._family.isf, z > 0),
             (-1, self._family.ppf, z <= 0),
@@ -75,3 +75,47 @@ def scipy_transform(name: str, given: dict[str, Array]) -> Quantiles:
         takes = listing([*filter(None, [families[name].shapes]), "loc", *scale])
         raise ValueError(f"these are no valid parameters of scipy.{name}, which takes {takes}.")
     return Quantiles(families[name], given, isinstance(families[name], stats.rv_discrete))
+
+
+def spelled_out(frozen: Any) -> dict[str, Any]:
+    """A frozen distribution as a config would state it. One of the user's own stays as it is."""
+    from scipy import stats
+
+    kinds = stats.rv_continuous | stats.rv_discrete
+    if isinstance(frozen, kinds) and not frozen.numargs:
+        frozen = frozen()
+    if not hasattr(frozen, "dist") or not isinstance(frozen.dist, kinds):
+        raise ValueError(
+            f"expected a distribution's name, or a frozen one such as scipy.stats.norm(0, 1), "
+            f"found {shortened(repr(frozen))}."
+        )
+    family: Any = frozen.dist
+    is_known = type(family) in {type(vars(stats).get(str(family.name)))}
+    if not is_known:
+        return {"distribution": frozen}
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    return {"distribution": f"scipy.{family.name}"} | {
+        k: np.asarray(v).tolist() for k, v in given.items()
+    }
+
+
+def frozen_transform(frozen: Any, given: dict[str, Array]) -> Quantiles:
+    """For a distribution that SciPy does not know by name, such as a histogram."""
+    from scipy import stats
+
+    if given:
+        raise ValueError(
+            f"a frozen distribution has its parameters already, so drop {listing(given)}."
+        )
+    return Quantiles(_Frozen(frozen), {}, isinstance(frozen.dist, stats.rv_discrete))
+
+
+class _Frozen:
+    """A frozen distribution as a family without parameters."""
+
+    def __init__(self, frozen: Any) -> None:
+        self._frozen, self.isf, self.ppf = frozen, frozen.isf, frozen.ppf
+
+    def __call__(self) -> Any:
+        return self._frozen

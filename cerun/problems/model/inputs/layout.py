@@ -1,23 +1,31 @@
 """A model's random inputs, laid out in standard normal space and joined by a Gaussian copula."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cerun.common import limits
-from cerun.common.wording import suggestion
+from cerun.common.wording import listing, suggestion
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError
-from cerun.problems.model.distributions import RandomVariable, Steps
+from cerun.problems.model.inputs.distributions import RandomVariable
+from cerun.problems.model.inputs.families import Steps, Transform
+from cerun.problems.model.inputs.nataf import normal_correlations
+from cerun.problems.model.inputs.scipy_families import Quantiles
+from cerun.problems.model.inputs.truncation import Truncated
 from cerun.problems.model.layout import FEW_VALUES, Layout, Slot
-from cerun.problems.model.scipy_families import Quantiles
 
 
-def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> Layout:
-    """Each input is a transform of a standard normal. `correlation` is between those normals."""
+def random_layout(
+    variables: Mapping[str, RandomVariable], correlation: Any, is_pearson: bool = False
+) -> Layout:
+    """Each input is a transform of a standard normal.
+
+    `correlation` is between those normals, or with `is_pearson` between the inputs themselves.
+    """
     limits.require_at_most(
         sum(v.length or 1 for v in variables.values()),
         limits.RANDOM_INPUTS,
@@ -31,12 +39,14 @@ def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> 
         names += entries
     columns |= {entry: slice(at, at + 1) for at, entry in enumerate(names)}
     matrix = None if correlation is None else _matrix(correlation, columns, len(names))
-    root = None if matrix is None else _root(matrix)
+    transforms = {name: variable.transform() for name, variable in variables.items()}
+    if matrix is not None and is_pearson:
+        matrix = normal_correlations(matrix, _by_entry(variables, transforms), names)
+    root = None if matrix is None else _root(matrix, names)
 
     cuts: dict[int, Array] = {}
 
-    def slot_of(variable: RandomVariable, span: slice) -> Slot:
-        transform = variable.transform()
+    def slot_of(variable: RandomVariable, transform: Transform, span: slice) -> Slot:
         if isinstance(transform, Steps) and len(transform.values) <= FEW_VALUES:
             own = np.broadcast_to(
                 transform.cuts, (span.stop - span.start, len(transform.values) - 1)
@@ -51,14 +61,35 @@ def random_layout(variables: Mapping[str, RandomVariable], correlation: Any) -> 
                 return transform(samples[:, span] if root is None else samples @ root[:, span])
 
         slot = Slot(read, variable.length, is_whole=variable.distribution == "bernoulli")
+        whole = transform.whole if isinstance(transform, Truncated) else transform
         return (
-            replace(slot, least_chance=transform.least_chance)
-            if isinstance(transform, Quantiles)
-            else slot
+            replace(slot, least_chance=whole.least_chance) if isinstance(whole, Quantiles) else slot
         )
 
-    slots = {name: slot_of(variable, columns[name]) for name, variable in variables.items()}
+    slots = {
+        name: slot_of(variable, transforms[name], columns[name])
+        for name, variable in variables.items()
+    }
     return Layout(StandardNormals(len(names), names, cuts=cuts), slots)
+
+
+def _by_entry(
+    variables: Mapping[str, RandomVariable], transforms: Mapping[str, Transform]
+) -> Callable[[int, Array], Array]:
+    """The transform of each entry, for normals that are the same for all."""
+    entries = [(name, at) for name, v in variables.items() for at in range(v.length or 1)]
+    last: dict[str, Array] = {}
+
+    def values_of(entry: int, z: Array) -> Array:
+        name, at = entries[entry]
+        width = 1 if variables[name].has_like_entries else variables[name].length or 1
+        if name not in last:
+            last.clear()
+            with np.errstate(all="ignore"):
+                last[name] = transforms[name](np.repeat(z[:, None], width, axis=1))
+        return last[name][:, at % width]
+
+    return values_of
 
 
 def _matrix(correlation: Any, columns: Mapping[str, slice], size: int) -> Array:
@@ -96,12 +127,15 @@ def _joined(row: list[Any], key: str, columns: Mapping[str, slice], size: int) -
     return [one, other]
 
 
-def _root(matrix: Array) -> Array:
+def _root(matrix: Array, names: list[str]) -> Array:
     """The symmetric square root: unlike Cholesky's, it keeps each normal nearest its own input."""
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -1e-9:
+        parts = np.abs(vectors[:, 0])
+        involved = listing([names[at] for at in np.flatnonzero(parts > 0.1 * parts.max())], most=8)
         raise OptionError(
             "correlation",
-            "these cannot all hold at once: the matrix is not positive semi-definite.",
+            f"those of {involved} cannot all hold at once: "
+            "the matrix is not positive semi-definite.",
         )
     return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)

@@ -1,0 +1,178 @@
+"""Importance sampling on a small budget: a surrogate guides it, and true calls give the estimate.
+
+Each iteration fits kriging to all calls so far, raises the cross-entropy levels on that at no
+cost, and calls the model where the surrogate's doubt matters most to the probability. In the end
+each call is picked from a few draws of the fitted density, by how much the surrogate expects of it.
+The chance of that pick is known, so the estimate is unbiased however wrong the surrogate is. The
+idea is that of Dubourg, Sudret and Deheeger's metamodel-based importance sampling (2013).
+"""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.engine.budget import Clock, Timer
+from cerun.engine.estimate.estimator import (
+    Choice,
+    Doubt,
+    Estimator,
+    Summary,
+    count_evaluations,
+    record_of,
+)
+from cerun.engine.estimate.guide import Design, Guide, fitted_design
+from cerun.engine.estimate.importance_sampling import (
+    FINAL_SAMPLE,
+    LEVELS,
+    ImportanceSampling,
+    ImportanceState,
+)
+from cerun.engine.estimate.levels import Level
+from cerun.engine.estimate.steering import Steering, first_log_ratios, first_points
+from cerun.engine.steps import Step
+from cerun.engine.streams import Purpose, Stream
+
+# Kriging takes time in the cube of its points.
+MOST_DESIGN_POINTS = 1500
+# The calls of a round of the final sample, and the draws that each is picked from: in the first
+# rounds, and later, when many calls matter more than well-picked ones.
+ROUND_CALLS, FIRST_ROUNDS, FIRST_POOL, LATER_POOL = 100, 15, 60, 10
+# The surrogate may be wrong where no call has shown it, so a call's relative variance counts as
+# at least this.
+LEAST_VARIANCE = 1.5
+# The terms are nearly equal, so that fewer effective draws than usual tell their error.
+FEWEST_DRAWS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class GuidedState(ImportanceState):
+    """Also the calls that the surrogate is fitted to."""
+
+    design: Design | None = None
+
+
+@dataclass(frozen=True)
+class GuidedImportanceSampling(Estimator[GuidedState]):
+    """Learns a surrogate for `max_levels` iterations of N calls, then spends the rest on draws."""
+
+    # What it draws from, and its sizes and budgets.
+    plain: ImportanceSampling
+    # Keeps the linear algebra on one thread, so that its rounding is the same anywhere.
+    repeatable: AbstractContextManager[None]
+    # Whether an answer that nothing has checked deserves a warning.
+    may_lose_regions: bool
+
+    def start(self) -> GuidedState:
+        return GuidedState(self.plain.sampling.sampler.initial())
+
+    def steps(self, state: GuidedState) -> Iterator[Step[GuidedState]]:
+        clock = Clock(state.seconds)
+        while not self.stop_reason(state):
+            step = (self._draw if self._has_learned(state) else self._learn)(state, clock)
+            state = step.state
+            yield step
+
+    def stop_reason(self, state: GuidedState) -> str | None:
+        return self._finishing.stop_reason(state) if self._has_learned(state) else None
+
+    def summary(self, state: GuidedState) -> Summary:
+        summary = state.final.with_variance_of(LEAST_VARIANCE).summary(few_draws=True)
+        summary = self.plain.completed(summary, state)
+        doubts = [Doubt.FEW_DRAWS] * (0 < summary.effective_size < FEWEST_DRAWS)
+        if not self.plain.came_to_event(state) and (doubts or not summary.hits):
+            doubts.insert(0, Doubt.LEVELS_CAPPED)
+        doubts += [Doubt.UNCHECKED] * self.may_lose_regions
+        return replace(summary, doubts=tuple(doubts), choice=Choice.GUIDED)
+
+    @property
+    def _finishing(self) -> ImportanceSampling:
+        return replace(self.plain, max_levels=0, known_variance=LEAST_VARIANCE)
+
+    @property
+    def learning_iterations(self) -> int:
+        """How many there are, unless time runs out."""
+        calls = self.plain.level_budget.affordable(MOST_DESIGN_POINTS, 0)
+        return min(self.plain.max_levels, calls // self.plain.sample_size)
+
+    def _has_learned(self, state: GuidedState) -> bool:
+        plain = self.plain
+        has_room = (
+            plain.budget.affordable(plain.sample_size, state.evaluations) == plain.sample_size
+        )
+        is_late = plain.level_budget.out_of_time(state.seconds)
+        return state.iterations >= self.learning_iterations or is_late or not has_room
+
+    def _learn(self, state: GuidedState, clock: Timer) -> Step[GuidedState]:
+        plain, stream = self.plain, Stream(self.plain.seed, (LEVELS, state.iterations))
+        threshold, rng = plain.quantity.threshold, stream.generator(Purpose.DRAW)
+
+        # 1. Call the model where that teaches most.
+        with self.repeatable:
+            points = self._next_points(state, rng)
+        batch = plain.sampling.score(
+            points, stream, lambda: plain.level_budget.out_of_time(clock())
+        )
+        state = count_evaluations(state, batch, plain.sampling.objective)
+        if len(batch) < len(points):
+            return Step(replace(state, seconds=clock()), provisional=True)
+        if state.design is None and batch.failures:
+            failing = np.exp(first_log_ratios(points)[batch.failed]).sum() / len(batch)
+            state = replace(state, failing_before=float(failing))
+
+        # 2. Fit the surrogate to all calls so far, and the sampler to the surrogate.
+        state = replace(state, iterations=state.iterations + 1)
+        with self.repeatable:
+            design = fitted_design(points, batch.losses, threshold, state.design)
+            steering = self._steering(design)
+            is_last = self._has_learned(state)
+            params, margin = steering.raise_levels(state.params, is_last, rng)
+        state = replace(
+            state.with_final_given_up(),
+            design=design,
+            params=params,
+            level=Level(steering.guide.loss_at(margin) if margin else threshold),
+            seconds=clock(),
+        )
+        spread, objective = plain.sampling.sampler.spread(params), plain.sampling.objective
+        return Step(
+            state, record_of(state, objective, state.level.gamma, batch.losses, spread, params)
+        )
+
+    def _next_points(self, state: GuidedState, rng: np.random.Generator) -> Array:
+        plain = self.plain
+        if state.design is None:
+            return first_points(plain.sample_size, plain.inputs.size, rng)
+        is_at_event = plain.came_to_event(state)
+        steering = self._steering(state.design)
+        return steering.next_points(
+            state.params, plain.sample_size, state.iterations, is_at_event, rng
+        )
+
+    def _draw(self, state: GuidedState, clock: Timer) -> Step[GuidedState]:
+        plain, stream = self.plain, Stream(self.plain.seed, (FINAL_SAMPLE, state.rounds))
+        params, rng = plain.final_params(state), stream.generator(Purpose.DRAW)
+        wanted = min(ROUND_CALLS, self._finishing.round_size(state))
+
+        # 3. The estimate is the mean of H(X) times the known worth of each picked call.
+        with self.repeatable:
+            if state.design:
+                pool = FIRST_POOL if state.rounds < FIRST_ROUNDS else LATER_POOL
+                points, logs = self._steering(state.design).picked(params, wanted, pool, rng)
+            else:
+                points, logs = plain.sampling.sampler.sample(params, wanted, rng), np.zeros(wanted)
+        size = plain.budget.affordable(wanted, state.evaluations)
+        batch = plain.sampling.score(
+            points[:size], stream, lambda: plain.budget.out_of_time(clock())
+        )
+        state = plain.with_final_draws(state, batch, lambda rows: logs[rows])
+        state = replace(state, rounds=state.rounds + 1, seconds=clock())
+        return Step(state, provisional=len(batch) < wanted)
+
+    def _steering(self, design: Design) -> Steering:
+        plain = self.plain
+        return Steering(
+            Guide(design, plain.quantity.threshold), plain.sampling.sampler, plain.log_ratios
+        )

@@ -1,0 +1,141 @@
+"""Where a guide sends the sampler, and the calls of the model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cerun.engine.arrays import Array, Parameters, log_sum_exp, relative_weights
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.estimate.guide import Guide
+
+# A level on the surrogate: its draws, and those of the last iteration; and its elite's share.
+FREE_DRAWS, LAST_FREE_DRAWS, ELITE_SHARE = 1500, 4000, 0.1
+# The most levels in one iteration, and the fits at the event in the last.
+FREE_LEVELS, LAST_FITS = 4, 3
+# The first points lie out to this many standard deviations.
+FIRST_REACH = 3.0
+# This share of the calls looks for further regions, this many times as far out as the known ones.
+EXPLORING_SHARE, EXPLORING_REACH = 0.3, 1.4
+# Every draw has this much appeal, beside the 1 that the surrogate shares out, which bounds what a
+# wrong surrogate can cost.
+EVEN_APPEAL = 0.3
+
+
+def first_points(count: int, width: int, rng: np.random.Generator) -> Array:
+    """From the inputs' own distribution out to a much wider one."""
+    return np.linspace(1, FIRST_REACH, count)[:, None] * rng.standard_normal((count, width))
+
+
+def first_log_ratios(points: Array) -> Array:
+    """log W of all the first points, as draws of the mixture of their normals."""
+    squares, scales = (
+        np.square(points).sum(axis=1),
+        np.linspace(1, FIRST_REACH, len(points))[:, None],
+    )
+    drawn = log_sum_exp(-squares / scales**2 / 2 - points.shape[1] * np.log(scales), axis=0)
+    return np.asarray(-squares / 2 - drawn + math.log(len(points)))
+
+
+@dataclass(frozen=True)
+class Steering:
+    """Everything here is free: it asks the guide, and never the model."""
+
+    guide: Guide
+    sampler: Sampler
+    # log W of some draws, under some parameters.
+    log_ratios: Callable[[Parameters, Array], Array]
+
+    def raise_levels(
+        self, params: Parameters, is_last: bool, rng: np.random.Generator
+    ) -> tuple[Parameters, float]:
+        """Cross-entropy levels on margins drawn as predicted. Also the margin of the last level."""
+        size, fits_left = (LAST_FREE_DRAWS, LAST_FITS) if is_last else (FREE_DRAWS, 1)
+        level, elite = math.inf, int(ELITE_SHARE * size)
+        for _ in range(FREE_LEVELS + fits_left - 1):
+            points = self.sampler.sample(params, size, rng)
+            means, deviations = self.guide.margins(points)
+            margins = means + deviations * rng.standard_normal(size)
+            order = np.argsort(margins)
+            points, margins = points[order], margins[order]
+            # An event with corners may never take up a whole elite, and a part of one is enough.
+            level = float(margins[elite]) if margins[elite // 3] > 0 else 0.0
+            logs = self.log_ratios(params, points[margins <= level])
+            weights = np.zeros(size)
+            weights[: len(logs)] = relative_weights(logs) + np.finfo(float).tiny
+            kept = size if self.sampler.uses_whole_sample else len(logs)
+            params = self.sampler.fit(params, points[:kept], weights[:kept], rng)
+            if not (fits_left := fits_left - (level == 0)):
+                break
+        return params, level
+
+    def next_points(
+        self,
+        params: Parameters,
+        count: int,
+        iteration: int,
+        is_at_event: bool,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Most are where a wrong prediction would change the probability most."""
+        from scipy.special import log_ndtr
+
+        pool = self.sampler.sample(params, max(FREE_DRAWS, 2 * count), rng)
+        (means, deviations), logs = self.guide.margins(pool), self.log_ratios(params, pool)
+        if is_at_event:
+            worth = logs + log_ndtr(-np.abs(means) / deviations)
+        else:
+            worth = -np.argsort(np.argsort(means - deviations)) / (ELITE_SHARE * len(pool))
+        exploring = int(EXPLORING_SHARE * count)
+        # Gumbel's trick draws without replacement. The factor spreads the draws a little.
+        chosen = np.argsort(-0.7 * worth - rng.gumbel(size=len(pool)))[: count - exploring]
+        within = relative_weights(logs + log_ndtr(-means / deviations))
+        squared_radius = float(np.average(np.square(pool).sum(axis=1), weights=within))
+        far = self._far_points(exploring, pool.shape[1], squared_radius, iteration, rng)
+        return np.vstack([pool[chosen], far])
+
+    def _far_points(
+        self,
+        count: int,
+        width: int,
+        squared_radius: float,
+        iteration: int,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Outside the known event: along each axis in turn, and then in any direction.
+
+        A way to fail that is steeper than the others shows in the score only close to itself.
+        """
+        anywhere = rng.standard_normal((FREE_DRAWS // 4 + count, width))
+        radius = EXPLORING_REACH * math.sqrt(squared_radius)
+        anywhere *= radius / np.linalg.norm(anywhere, axis=1, keepdims=True)
+        depth = math.sqrt(max(squared_radius - width + 1, 1))
+        turns = np.arange((iteration - 2) * count, min((iteration - 1) * count, 2 * width))
+        turns = turns[turns >= 0]
+        axes = np.zeros((len(turns), width))
+        axes[np.arange(len(turns)), turns % width] = np.where(turns < width, depth + 1, -depth - 1)
+        points = np.vstack([axes, anywhere])
+        return np.asarray(
+            points[np.argsort(self.guide.margins(points)[0] < 0, kind="stable")[:count]]
+        )
+
+    def picked(
+        self, params: Parameters, count: int, among: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Points to call, each the pick `among` so many draws, and the log of a hit's worth."""
+        from scipy.special import log_ndtr
+
+        pool = self.sampler.sample(params, count * among, rng)
+        (means, deviations), logs = self.guide.margins(pool), self.log_ratios(params, pool)
+        log_chances = log_ndtr(-means / deviations)
+        shares = logs - log_sum_exp(logs + log_chances, axis=0) + math.log(len(pool))
+        # The variance is least for W times the root of the chance. That would spend too much on
+        # likely points that are hardly in doubt, so the root may lift an appeal only to e.
+        appeal = np.minimum(shares + log_chances / 2, np.maximum(shares + log_chances, 1))
+        appeal = np.logaddexp(appeal, math.log(EVEN_APPEAL)).reshape(count, among)
+        picking = appeal - log_sum_exp(appeal, axis=1)[:, None]
+        rows = among * np.arange(count) + np.argmax(
+            picking + rng.gumbel(size=picking.shape), axis=1
+        )
+        return pool[rows], logs[rows] - picking.ravel()[rows] - math.log(among)

@@ -1,0 +1,138 @@
+"""Kriging: a Gaussian process through scored points (Rasmussen and Williams, 2006, chapters 2, 5).
+
+The covariance is Matern's of order 5/2 with a length for each input, plus linear and quadratic
+trends, which carry the prediction beyond the points, plus a nugget for noise and kinks.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+
+# Hyperparameters are logarithms: of the variances of the process, the two trends and the nugget,
+# and then of the lengths. These are their starts and bounds, for values of variance 1.
+VARIANCES = ((0.3, 1e-4, 1e3), (0.3, 1e-6, 1e3), (0.01, 1e-7, 1e2), (1e-3, 1e-6, 1.0))
+# In units of the typical distance between points.
+LENGTH = (1.5, 0.05, 100.0)
+# How far the logarithm of one length is expected to be from the mean of all.
+LENGTH_SPREAD = 1.0
+FITTING_STEPS = 15
+# Covariances are found this many at a time, which stay in the cache.
+BLOCK_CELLS = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """Conditioned on some points. It predicts a mean and a standard deviation anywhere."""
+
+    points: Array
+    hyperparameters: Array
+    _centre: float
+    _unit: float
+    # The inverse of the covariance's Cholesky factor, and its own inverse times the values.
+    _whitening: Array
+    _weights: Array
+
+    @staticmethod
+    def through(points: Array, values: Array, hyperparameters: Array) -> Kriging:
+        """With the hyperparameters as they are."""
+        centre, unit = _standardising(values)
+        whitening = _whitening(_Covariance(points, points, hyperparameters).of_observations)
+        weights = whitening.T @ (whitening @ ((values - centre) / unit))
+        return Kriging(points, hyperparameters, centre, unit, whitening, weights)
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The mean and the standard deviation of a new observation at each point."""
+        blocks = np.array_split(points, 1 + len(points) * len(self.points) // BLOCK_CELLS)
+        means, deviations = zip(*map(self._predict_block, blocks), strict=True)
+        return np.concatenate(means), np.concatenate(deviations)
+
+    def _predict_block(self, points: Array) -> tuple[Array, Array]:
+        cross = _Covariance(points, self.points, self.hyperparameters).total
+        explained = cross @ self._whitening.T
+        process, linear, quadratic, nugget = np.exp(self.hyperparameters[:4])
+        squares = np.square(points)
+        prior = 1 + process + linear * squares.mean(axis=1)
+        prior += quadratic * np.square(squares).mean(axis=1)
+        variance = np.maximum(prior - np.einsum("ij,ij->i", explained, explained), 0) + nugget
+        return self._centre + self._unit * (cross @ self._weights), self._unit * np.sqrt(variance)
+
+
+def likeliest_hyperparameters(points: Array, values: Array, start: Array | None) -> Array:
+    """Some steps towards the largest marginal likelihood, from `start` if there is one."""
+    from scipy.optimize import minimize
+
+    typical = math.sqrt(points.var(axis=0).sum()) or 1.0
+    table = np.log(np.vstack([VARIANCES, np.outer(np.full(points.shape[1], typical), LENGTH)]))
+    centre, unit = _standardising(values)
+    found = minimize(
+        _misfit,
+        table[:, 0] if start is None else np.clip(start, table[:, 1], table[:, 2]),
+        args=(points, (values - centre) / unit),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=table[:, 1:],
+        options={"maxfun": FITTING_STEPS * (1 + (start is None)), "ftol": 1e-4},
+    )
+    return np.asarray(found.x)
+
+
+def _standardising(values: Array) -> tuple[float, float]:
+    return float(values.mean()), float(values.std()) or 1.0
+
+
+class _Covariance:
+    """Between two sets of points, with the parts that its gradient needs."""
+
+    def __init__(self, ones: Array, others: Array, hyperparameters: Array) -> None:
+        process, linear, quadratic, self.nugget = np.exp(hyperparameters[:4])
+        self.scaled, far = (part * np.exp(-hyperparameters[4:]) for part in (ones, others))
+        squares = np.square(self.scaled).sum(axis=1)[:, None] + np.square(far).sum(axis=1)
+        squares -= 2 * self.scaled @ far.T
+        self.distances = np.sqrt(5 * np.maximum(squares, 0))
+        self.decay = process * np.exp(-self.distances)
+        self.parts = (
+            self.decay * (1 + self.distances * (1 + self.distances / 3)),
+            linear / ones.shape[1] * ones @ others.T,
+            quadratic / ones.shape[1] * np.square(ones) @ np.square(others).T,
+        )
+        self.total: Array = 1 + self.parts[0] + self.parts[1] + self.parts[2]
+
+    @property
+    def of_observations(self) -> Array:
+        return np.asarray(self.total + self.nugget * np.eye(len(self.total)))
+
+
+def _whitening(covariance: Array) -> Array:
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    jitter = 0.0
+    while True:
+        factor, fault = dpotrf(covariance + jitter * np.eye(len(covariance)), lower=True)
+        if not fault:
+            return np.asarray(dtrtri(factor, lower=True)[0])
+        jitter = max(100 * jitter, 1e-12 * covariance.max())
+
+
+def _misfit(hyperparameters: Array, points: Array, values: Array) -> tuple[float, Array]:
+    """Minus the logarithm of the posterior, and its gradient."""
+    covariance = _Covariance(points, points, hyperparameters)
+    whitening = _whitening(covariance.of_observations)
+    inverse = whitening.T @ whitening
+    weights = inverse @ values
+    pull = (inverse - np.outer(weights, weights)) / 2
+    by_variance = [
+        *(np.vdot(pull, part) for part in covariance.parts),
+        covariance.nugget * np.trace(pull),
+    ]
+    slopes, scaled = pull * covariance.decay * (1 + covariance.distances) * 5 / 3, covariance.scaled
+    by_length = 2 * (
+        slopes.sum(axis=1) @ np.square(scaled) - (scaled * (slopes @ scaled)).sum(axis=0)
+    )
+    apart = (hyperparameters[4:] - hyperparameters[4:].mean()) / LENGTH_SPREAD
+    misfit = values @ weights / 2 - np.log(np.diagonal(whitening)).sum() + apart @ apart / 2
+    return float(misfit), np.concatenate([by_variance, by_length + apart / LENGTH_SPREAD])

@@ -1,0 +1,1 @@
+"""One call of the user's function or program, and what comes back from it."""

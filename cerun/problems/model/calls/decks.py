@@ -1,0 +1,114 @@
+"""A fresh folder for each call of a program, with its input decks filled in."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePath
+from typing import Any
+
+from cerun.errors import OptionError, RunError
+from cerun.problems.model.calls.templates import Template
+
+# Beside the config, or wherever the program would have run.
+FAILED_CALLS = "failed-calls"
+
+
+class Decks:
+    """Knows the files of a call. Each has a place, which is its path within the call's folder."""
+
+    def __init__(
+        self,
+        directory: Path,
+        templates: Sequence[str],
+        files: Sequence[str],
+        example: Mapping[str, Any],
+        reports: Collection[str],
+    ) -> None:
+        """`example` has a value for each name, and `reports` are the files that a call writes."""
+        self._directory = directory
+        self._sources: dict[PurePath, Path] = {}
+        self._reports = set(map(PurePath, reports))
+        self.templates = {
+            place: Template(self._sources[place], example)
+            for place in self._placed(templates, "templates")
+        }
+        self._copied = self._placed(files, "files")
+        if stale := self._reports.intersection(self._copied):
+            fault = "is an output too, so a call that wrote nothing would pass for one that did."
+            raise OptionError("files", f"{stale.pop()} {fault}")
+
+    def _placed(self, names: Sequence[str], key: str) -> list[PurePath]:
+        places = []
+        for position, name in enumerate(names):
+            source = Path(os.path.normpath(self._directory / name))
+            if not (os.path.isfile(source) or (key == "files" and os.path.isdir(source))):
+                raise OptionError(f"{key}.{position}", f"there is no file {source}.")
+            is_inside = self._directory in source.parents
+            place = source.relative_to(self._directory) if is_inside else PurePath(source.name)
+            if place in self._sources:
+                raise OptionError(f"{key}.{position}", f"another file is called {place} too.")
+            self._sources[place] = source
+            places.append(place)
+        return places
+
+    def sources(self) -> list[Path]:
+        """Every file that a call gets a copy of, also those within folders."""
+        found = ([s] if s.is_file() else sorted(s.rglob("*")) for s in self._sources.values())
+        return [path for paths in found for path in paths if path.is_file()]
+
+    def is_own(self, argument: str) -> bool:
+        """Whether an argument names a file of the call's own folder."""
+        return self._place_of(argument) is not None or PurePath(argument) in self._reports
+
+    def as_seen_from_folder(self, argument: str) -> str:
+        """An argument that names a file, changed to find it from the call's folder."""
+        if place := self._place_of(argument):
+            return argument if PurePath(argument) == place else os.path.join(".", place)
+        is_elsewhere = not self.is_own(argument) and os.path.isfile(self._directory / argument)
+        return str(self._directory / argument) if is_elsewhere else argument
+
+    def _place_of(self, argument: str) -> PurePath | None:
+        source = Path(os.path.normpath(self._directory / argument))
+        return next((place for place, path in self._sources.items() if path == source), None)
+
+    @contextmanager
+    def folder(self, values: Mapping[str, Any], keep_if_failed: bool) -> Iterator[Path]:
+        """It is removed afterwards, unless a `RunError` says that the call failed."""
+        decks = {place: template.filled(values) for place, template in self.templates.items()}
+        folder: Path | None = Path(tempfile.mkdtemp(prefix="cerun-call-"))
+        assert folder is not None
+        try:
+            self._lay_out(folder, decks)
+            yield folder
+        except RunError as error:
+            if not keep_if_failed:
+                raise
+            kept, folder = self._kept(folder), None
+            raise RunError(f"{error} Its folder is kept as {kept}.") from None
+        finally:
+            if folder:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _lay_out(self, folder: Path, decks: Mapping[PurePath, bytes]) -> None:
+        try:
+            # Copies and not links, since a program may write into what it reads.
+            for place in [*self._copied, *decks]:
+                source, target = self._sources[place], folder / place
+                target.parent.mkdir(parents=True, exist_ok=True)
+                if place in decks:
+                    target.write_bytes(decks[place])
+                    target.chmod(source.stat().st_mode | 0o200)
+                elif source.is_dir():
+                    shutil.copytree(source, target, dirs_exist_ok=True)
+                else:
+                    shutil.copy(source, target)
+        except OSError as error:
+            raise RunError(f"The call's files could not be written ({error}).") from None
+
+    def _kept(self, folder: Path) -> Path:
+        with suppress(OSError):
+            (home := self._directory / FAILED_CALLS).mkdir(exist_ok=True)
+            return Path(shutil.move(folder, home / folder.name.removeprefix("cerun-")))
+        return folder

@@ -1,0 +1,89 @@
+"""A model that is a Python function."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from cerun.common.wording import listing
+from cerun.engine.arrays import Array
+from cerun.errors import InputError, OptionError, RunError
+from cerun.formats.user_code import load_from_file, split_reference
+from cerun.problems.model.calls.outputs import Outputs
+
+
+class Function:
+    """Called with the variables as keywords. One whose signature cannot take them is refused."""
+
+    def __init__(
+        self,
+        named: str | Callable[..., Any],
+        variables: Collection[str],
+        constants: Mapping[str, Any],
+        outputs: Outputs,
+    ) -> None:
+        self._call, self._outputs = _load(named) if isinstance(named, str) else named, outputs
+        self._takes_rng = False
+        # The constants that it has a parameter for.
+        self.constants: dict[str, Any] = {}
+        if not callable(self._call):
+            raise OptionError("function", f"'{named}' is not a function.")
+        try:
+            signature = inspect.signature(self._call)
+        except ValueError:  # a compiled function may have none
+            return
+        self._takes_rng = "rng" in signature.parameters and "rng" not in {*variables, *constants}
+        self.constants = {
+            k: _for_code(v) for k, v in constants.items() if k in signature.parameters
+        }
+        try:
+            signature.bind(
+                **dict.fromkeys([*variables, *self.constants, *["rng"] * self._takes_rng])
+            )
+        except TypeError as error:
+            raise OptionError(
+                "function",
+                f"it takes {signature}, and would be called with the keywords "
+                f"{listing([*variables, *self.constants])} ({error}). "
+                "Name the variables as its parameters.",
+            ) from None
+
+    def __call__(self, candidate: Mapping[str, Any], seed: int, is_last_try: bool) -> Array | float:
+        """The row of outputs. Raises `RunError` if the call fails."""
+        extra = {"rng": np.random.default_rng(seed)} if self._takes_rng else {}
+        try:
+            value = self._call(**candidate, **self.constants, **extra)
+        except (Exception, SystemExit) as error:
+            raise RunError(f"The function raised {type(error).__name__}: {error}.") from error
+        if type(value) is float and not self._outputs.sizes:
+            return value
+        return self._outputs.of_one(value, "The function")
+
+    def on_batch(self, variables: Mapping[str, Array], rng: np.random.Generator) -> Any:
+        """Whatever a vectorised function returns."""
+        return self._call(
+            **variables, **self.constants, **({"rng": rng} if self._takes_rng else {})
+        )
+
+
+def _for_code(constant: Any) -> Any:
+    """A whole number can serve as a count. All calls share an array, so none may change it."""
+    if not isinstance(constant, list):
+        return int(constant) if constant.is_integer() and abs(constant) < 2**31 else constant
+    array = np.array(constant)
+    array.flags.writeable = False
+    return array
+
+
+def _load(reference: str) -> Any:
+    try:
+        if parts := split_reference(reference):
+            return load_from_file(*parts)
+        module, _, name = reference.partition(":")
+        if not name or not module.replace(".", "_").isidentifier():
+            raise InputError("name it as file.py:function, or as module:function.")
+        return getattr(import_module(module), name)
+    except (InputError, ImportError, AttributeError) as error:
+        raise OptionError("function", str(error)) from error

@@ -1,0 +1,125 @@
+"""Calls a function or a program for a sample, with retries, and says what failed."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.engine.evaluation.validation import ShapeError, one_number_each
+from cerun.errors import RunError
+from cerun.problems.model.calls.commands import Command
+from cerun.problems.model.calls.functions import Function
+from cerun.problems.model.calls.outputs import SEVERAL, Outputs
+from cerun.problems.model.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Calls:
+    """A row of outputs a candidate. A call that failed has NaN, and a fault that is not empty."""
+
+    rows: Array
+    faults: Array | None
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """Unless it `goes_on`, a call that fails on its last try raises `RunError`."""
+
+    call: Function | Command
+    layout: Layout
+    outputs: Outputs
+    retries: int
+    goes_on: bool
+
+    def each(self, samples: Array, seeds: Array) -> Calls:
+        """One call a candidate. A retry has the same seed, so it cannot select for luck."""
+        calls, as_lists = self._blank(len(samples)), isinstance(self.call, Command)
+        candidates = self.layout.each(samples, vectors_as_lists=as_lists)
+        for row, seed in enumerate(seeds.tolist()):
+            candidate: Mapping[str, Any] = candidates[row]
+            for tries_left in range(self.retries, -1, -1):
+                try:
+                    calls.rows[row] = self.call(candidate, seed, not tries_left)
+                    break
+                except RunError as error:
+                    if not tries_left:
+                        self._note(calls, row, error, samples[row])
+                    # A function may have written into its arrays.
+                    candidate = self.layout.each(samples[row : row + 1], as_lists)[0]
+        return calls
+
+    def together(self, samples: Array, rng: np.random.Generator) -> Calls:
+        """One call for all. A batch that raises is halved until the culprits stand alone."""
+        calls, waiting = self._blank(len(samples)), [range(len(samples))]
+        while waiting:
+            rows = waiting.pop()
+            try:
+                part = samples[rows.start : rows.stop]
+                calls.rows[rows.start : rows.stop] = self._tried(self._on_batch, part, rng)
+            except _Raised as error:
+                if len(rows) == 1:
+                    self._note(calls, rows.start, error, samples[rows.start])
+                else:
+                    waiting += [rows[len(rows) // 2 :], rows[: len(rows) // 2]]
+        return calls
+
+    def _tried(
+        self,
+        call: Callable[[Array, np.random.Generator], Array],
+        samples: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        for _ in range(self.retries if len(samples) == 1 else 0):
+            with suppress(_Raised):
+                return call(samples, rng)
+        return call(samples, rng)
+
+    def _on_batch(self, samples: Array, rng: np.random.Generator) -> Array:
+        assert isinstance(self.call, Function)
+        try:
+            returned = self.call.on_batch(self.layout.for_code(samples), rng)
+        except (Exception, SystemExit) as error:
+            raise _Raised(f"The function raised {type(error).__name__}: {error}.") from error
+        if self.outputs.sizes:
+            return self.outputs.of_batch(returned, len(samples), "The function")
+        try:
+            return one_number_each(returned, samples)[:, None]
+        except ShapeError as error:
+            first = f" The first candidate was {self.layout.show(samples[0])}."
+            raise RunError(
+                f"{error}{SEVERAL * isinstance(returned, Mapping | tuple)}{first}"
+            ) from None
+
+    def _blank(self, count: int) -> Calls:
+        faults = np.full(count, "", dtype=object) if self.goes_on else None
+        return Calls(np.full((count, self.outputs.width), np.nan), faults)
+
+    def _note(self, calls: Calls, row: int, error: RunError, candidate: Array) -> None:
+        if calls.faults is None:
+            raise RunError(
+                f"{error} The candidate was {self.layout.show(candidate)}. To go on past calls "
+                "that fail, set problem.on_failure=skip, which `cerun resume` takes too."
+            ) from error.__cause__
+        calls.faults[row] = str(error)
+
+
+def told_calls(told: Any, count: int, outputs: Outputs) -> Calls:
+    """From a caller: each candidate's outputs, or each output's array. None or NaN has failed."""
+    if hasattr(told, "keys"):
+        return Calls(outputs.of_batch(told, count, "tell()"), None)
+    if not hasattr(told, "__len__") or len(told) != count:
+        raise RunError(f"tell() must give the outputs of each of {count:,} candidates.")
+    rows, faults = np.full((count, outputs.width), np.nan), np.full(count, "", dtype=object)
+    for row, entry in enumerate(told):
+        if entry is None or (isinstance(entry, float) and np.isnan(entry)):
+            faults[row] = "The caller had no outputs."
+        else:
+            rows[row] = outputs.of_one(entry, "tell()")
+    return Calls(rows, faults)
+
+
+class _Raised(RunError):
+    """By the function itself, which may be the fault of one candidate."""

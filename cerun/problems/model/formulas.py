@@ -1,0 +1,97 @@
+"""A model's score and constraints, as formulas of its variables, constants and outputs."""
+
+from typing import Any
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.engine.contracts.problem import Scores
+from cerun.errors import OptionError
+from cerun.formulas import terms
+from cerun.formulas.constants import require_names, with_constants
+from cerun.formulas.constraints import activity, violation
+from cerun.formulas.parser import Parser
+from cerun.problems.model.calls.outputs import Outputs
+from cerun.problems.model.calls.simulator import Calls
+from cerun.problems.model.layout import Layout
+from cerun.problems.model.options import ModelOptions
+
+
+class Formulas:
+    """Building it refuses any name that the model does not have."""
+
+    def __init__(self, options: ModelOptions, layout: Layout) -> None:
+        self._layout, self.outputs = layout, _outputs(options)
+        names = {name: terms.variable(name, s.size, s.labels) for name, s in layout.slots.items()}
+        names |= {name: terms.variable(name, size) for name, size in self.outputs.sizes.items()}
+        noun = "variable" if options.formula else "variable or output"
+        parser = Parser(with_constants(names, options.constants), noun)
+        self._texts, self._constraints, self._activities = options.constraints, [], []
+        for position, text in enumerate(options.constraints):
+            with terms.blaming(f"constraints.{position}"):
+                self._constraints.append(violation(parser, text, options.tolerance))
+                self._activities.append(activity(parser, text))
+        written = options.formula or options.score or next(iter(self.outputs.sizes), None)
+        with terms.blaming("score" if options.formula is None else "formula"):
+            is_formula = written is not None or options.formula is not None
+            self._score = parser.number(written or "") if is_formula else None
+
+    def scores(self, samples: Array, calls: Calls | None) -> Array | Scores:
+        """`calls` are None for a model that is a formula."""
+        if calls is None:
+            assert self._score is not None
+            return self.constrained(samples, self._evaluated([self._score], samples, None)[0])
+        if self._score is None and calls.faults is None:
+            return self.constrained(samples, calls.rows[:, 0])
+        scoring = [self._score] if self._score else []
+        found = self._evaluated([*scoring, *self._constraints], samples, calls.rows)
+        values = found.pop(0) if scoring else calls.rows[:, 0]
+        if calls.faults is not None:
+            values = np.where(calls.faults.astype(bool), np.nan, values)
+        violations = np.sum(found, axis=0) if found else np.zeros(len(samples))
+        entries = calls.rows if self.outputs.sizes else None
+        return Scores(values, violations, entries=entries, faults=calls.faults)
+
+    def constrained(self, samples: Array, values: Array) -> Array | Scores:
+        """For a model without named outputs."""
+        if not self._constraints:
+            return values
+        return Scores(values, np.sum(self._evaluated(self._constraints, samples, None), axis=0))
+
+    def details(self, candidate: Array, outputs: Array) -> dict[str, Any]:
+        """One candidate's outputs, the constraints that it only just meets, and those it fails."""
+        at = candidate[None], outputs[None]
+        gaps = (float(gap[0]) for gap in self._evaluated(self._constraints, *at))
+        violated = {text: gap for text, gap in zip(self._texts, gaps, strict=True) if gap > 0}
+        are_active = zip(self._texts, self._evaluated(self._activities, *at), strict=True)
+        active = [text for text, is_active in are_active if is_active[0] and text not in violated]
+        details: dict[str, Any] = (
+            {"outputs": self.outputs.named(outputs)} if self.outputs.sizes else {}
+        )
+        return (
+            details
+            | ({"active": active} if self._texts else {})
+            | ({"violated": violated} if violated else {})
+        )
+
+    def _evaluated(
+        self, formulas: list[terms.Term], samples: Array, rows: Array | None
+    ) -> list[Array]:
+        values = self._layout.for_formula(samples)
+        if rows is not None:
+            values |= self.outputs.for_formula(rows)
+        with np.errstate(all="ignore"):
+            return [np.broadcast_to(term.evaluate(values)[:, 0], len(samples)) for term in formulas]
+
+
+def _outputs(options: ModelOptions) -> Outputs:
+    sizes = {name: output.size for name, output in options.named_outputs.items()}
+    require_names(sizes, "outputs")
+    if options.formula is not None and (sizes or options.score):
+        fault = "only a function or a command has outputs. A formula is the score itself."
+        raise OptionError("outputs" if sizes else "score", fault)
+    if options.score and not sizes:
+        raise OptionError("outputs", "missing. List the names of those that the score is made of.")
+    if taken := [name for name in sizes if name in options.variables or name in options.constants]:
+        raise OptionError("outputs", f"a variable or a constant is called '{taken[0]}' too.")
+    return Outputs(sizes)

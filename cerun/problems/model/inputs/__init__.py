@@ -1,0 +1,1 @@
+"""Random inputs, as functions of standard normal variables."""

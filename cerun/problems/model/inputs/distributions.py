@@ -1,0 +1,145 @@
+"""A random input as a config states it."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, PlainSerializer, WithJsonSchema, model_validator
+
+from cerun.common.wording import listing
+from cerun.engine.arrays import Array
+from cerun.engine.contracts.options import File, Label, Options
+from cerun.formats.cells import INFINITY
+from cerun.problems.model.inputs.families import FAMILIES, Transform, discrete, family_transform
+from cerun.problems.model.inputs.measured import read_measurements
+from cerun.problems.model.inputs.scipy_families import (
+    frozen_transform,
+    scipy_transform,
+    spelled_out,
+)
+from cerun.problems.model.inputs.truncation import truncated
+from cerun.problems.model.variables import Size, common_size
+
+# Families whose own parameters are called `low` and `high`.
+_BOUNDED = ("uniform", "scipy.randint")
+
+
+def _written(distribution: Any) -> str:
+    return distribution if isinstance(distribution, str) else "<a distribution from Python>"
+
+
+class RandomVariable(Options):
+    """Its further keys are the distribution's parameters: numbers, or a list with one an entry."""
+
+    model_config = ConfigDict(extra="allow")
+
+    distribution: Annotated[Any, PlainSerializer(_written), WithJsonSchema({"type": "string"})] = (
+        Field(description=f"{listing([*FAMILIES, 'empirical'], 'or')}; or scipy.NAME.")
+    )
+    size: Size | None = None
+    file: File | None = Field(None, description="For empirical: a table of measured values.")
+    column: Label | None = Field(None, description="Its column, if it has several.")
+    sheet: Label | None = Field(None, description="Its sheet, in a workbook.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_plain_data(cls, data: Any) -> Any:
+        """So that a trace can hold it: SciPy's frozen distributions by name, infinity as text."""
+        data = dict(data) if isinstance(data, Mapping) else {"distribution": data}
+        if not isinstance(data.get("distribution"), str):
+            data = spelled_out(data.get("distribution")) | {
+                k: v for k, v in data.items() if k != "distribution"
+            }
+        return {key: _spell_infinity(value) for key, value in data.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        common_size(self.length)
+        if self.distribution != "empirical" and (self.file or self.column or self.sheet):
+            raise ValueError("only the distribution empirical is read from a file.")
+        self.transform()
+        return self
+
+    @property
+    def length(self) -> int | None:
+        """The number of entries, or None for a single number."""
+        is_listed = self.distribution in ("discrete", "empirical")
+        return common_size(self.size, *(() if is_listed else (self.model_extra or {}).values()))
+
+    @property
+    def has_like_entries(self) -> bool:
+        """Whether all its entries have one distribution."""
+        lists = [value for value in (self.model_extra or {}).values() if isinstance(value, list)]
+        return not lists or self.distribution in ("discrete", "empirical")
+
+    def measurements(self) -> Array | None:
+        """An empirical input's values, within any bounds."""
+        if self.distribution != "empirical":
+            return None
+        given, low, high = self._parameters()
+        if given.keys() != (set() if self.file else {"values"}):
+            raise ValueError("empirical takes a file and its column, or a list of values.")
+        values = (
+            read_measurements(self.file, self.column, self.sheet) if self.file else given["values"]
+        )
+        return np.atleast_1d(values)[_between(np.atleast_1d(values), low, high)]
+
+    def transform(self) -> Transform:
+        """From standard normals z to values: x = F^-1(Phi(z))."""
+        given, low, high = self._parameters()
+        if (measured := self.measurements()) is not None:
+            values, counts = np.unique(measured, return_counts=True)
+            return discrete(values, counts / counts.sum())
+        if not isinstance(self.distribution, str):
+            whole: Transform = frozen_transform(self.distribution, given)
+        elif self.distribution.startswith("scipy."):
+            whole = scipy_transform(self.distribution.rpartition(".")[2], given)
+        else:
+            if infinite := [name for name, value in given.items() if np.isinf(value).any()]:
+                raise ValueError(f"{infinite[0]} must be a finite number or a list of them.")
+            whole = family_transform(self.distribution, given)
+        if np.isneginf(low).all() and np.isposinf(high).all():
+            return whole
+        if self.distribution == "discrete":
+            chances = given["probabilities"] * _between(given["values"], low, high)
+            if chances.any():
+                return discrete(given["values"][chances > 0], chances[chances > 0] / chances.sum())
+        return truncated(whole, low, high, 1 if self.has_like_entries else self.length or 1)
+
+    def _parameters(self) -> tuple[dict[str, Array], Array, Array]:
+        """Those of the distribution itself, and the bounds that cut it off."""
+        extra = {k: v for k, v in (self.model_extra or {}).items() if v is not None}
+        given = {name: _numbers(name, value) for name, value in extra.items()}
+        bounds = {} if self.distribution in _BOUNDED and "mean" not in given else given
+        low, high = bounds.pop("low", np.array(-np.inf)), bounds.pop("high", np.array(np.inf))
+        if np.any(low > high):
+            raise ValueError("low is above high. Exchange them.")
+        return given, low, high
+
+
+def _between(values: Array, low: Array, high: Array) -> Array:
+    if low.ndim or high.ndim:
+        raise ValueError("low and high must be single numbers here.")
+    if not (inside := (values >= low) & (values <= high)).any():
+        raise ValueError("the distribution has no values between low and high.")
+    return np.asarray(inside)
+
+
+def _spell_infinity(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_spell_infinity(entry) for entry in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def _numbers(name: str, value: Any) -> Array:
+    def number(entry: Any) -> float:
+        if isinstance(entry, str) and entry.lower().removeprefix("-") in INFINITY:
+            return -math.inf if entry.startswith("-") else math.inf
+        is_number = type(entry) in (int, float) and abs(entry) < 1e308
+        return float(entry) if is_number else math.nan
+
+    numbers = np.array([*map(number, value)] if isinstance(value, list) else number(value))
+    if not numbers.size or np.isnan(numbers).any():
+        raise ValueError(f"{name} must be a finite number or a list of them, not {value!r}.")
+    return numbers

@@ -1,0 +1,55 @@
+"""Any distribution, cut off at bounds, with its tails as exact as they were."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+
+# A normal's tail beyond this is no longer a floating-point number.
+FURTHEST, HALVINGS = 37.5, 64
+
+
+@dataclass(frozen=True, eq=False)
+class Truncated:
+    """Sends z to a standard normal that is cut where `whole` meets the bounds, and then on."""
+
+    whole: Callable[[Array], Array]
+    low: Array
+    high: Array
+    # The logarithms of the chances below, between and above the bounds.
+    _logs: tuple[Array, Array, Array]
+
+    def __call__(self, z: Array) -> Array:
+        from scipy.special import log_ndtr, ndtri_exp
+
+        below, between, above = self._logs
+        lower = np.logaddexp(below, log_ndtr(z) + between)
+        upper = np.logaddexp(above, log_ndtr(-z) + between)
+        cut = np.where(lower < upper, 1, -1) * ndtri_exp(np.minimum(lower, upper))
+        return np.asarray(np.clip(self.whole(cut), self.low, self.high))
+
+
+def truncated(whole: Callable[[Array], Array], low: Array, high: Array, entries: int) -> Truncated:
+    """Raises `ValueError` where nothing lies between the bounds."""
+    from scipy.special import log_ndtr
+
+    with np.errstate(all="ignore"):
+        start = np.where(low > -np.inf, _first_z(lambda z: whole(z) >= low, entries), -np.inf)
+        end = np.where(high < np.inf, _first_z(lambda z: whole(z) > high, entries), np.inf)
+        # Taken in the tail that they lie in, where their chances have all their digits.
+        near, far = np.where(start > 0, -start, end), np.where(start > 0, -end, start)
+        between = log_ndtr(near) + np.log(-np.expm1(log_ndtr(far) - log_ndtr(near)))
+    if not (np.isfinite(between) & (near > 1 - FURTHEST)).all():
+        raise ValueError("the distribution has no values between low and high.")
+    return Truncated(whole, low, high, (log_ndtr(start), between, log_ndtr(-end)))
+
+
+def _first_z(holds: Callable[[Array], Array], entries: int) -> Array:
+    """For each entry, by bisection, where a condition begins to hold as z rises."""
+    before, after = np.full((1, entries), -FURTHEST), np.full((1, entries), FURTHEST)
+    for _ in range(HALVINGS):
+        is_past = holds(middle := (before + after) / 2)
+        before, after = np.where(is_past, before, middle), np.where(is_past, middle, after)
+    return np.asarray(after[0])

@@ -1,0 +1,176 @@
+"""A CSV file with a row for each call of a model, from which a resumed run takes them back.
+
+The last column names the call, and has a checksum of its numbers. So a row that was cut short by
+a kill, or rounded by a spreadsheet, is never taken back.
+"""
+
+import csv
+import logging
+import os
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from cerun.errors import InputError
+from cerun.formats.cells import as_inert_text
+from cerun.traces.storage import require_writable
+
+SUFFIX = ".calls.csv"
+FIRST_COLUMN, LAST_COLUMNS = "iteration", ("score", "violation", "status", "seconds", "call")
+FAILED, STOPPED = "failed: ", "stopped the run: "
+
+
+@dataclass(frozen=True)
+class LoggedCall:
+    """What came of one call. A number that it lacks is NaN."""
+
+    outputs: Sequence[float]
+    score: float
+    violation: float
+    # Why it failed, if it did.
+    fault: str = ""
+
+
+def log_beside(trace: Path) -> Path:
+    """Where a trace's log is, unless another place was named."""
+    return trace.with_suffix(SUFFIX)
+
+
+def claim_log_path(log: str | Path, in_use: Iterable[Path]) -> Path | None:
+    """Known to be writable, and to hold nothing but an earlier log. The null device is none."""
+    if str(log) == os.devnull:
+        return None
+    path = Path(os.path.expanduser(log))
+    require_writable(path, in_use, "log", "--log")
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        if (start := file.read(64)) and FIRST_COLUMN.encode() not in start:
+            raise InputError(
+                f"{path} is no log of calls, and was left alone. Choose another --log."
+            )
+    return path.absolute()
+
+
+def append_log(path: Path, text: str) -> None:
+    """Add the rows of a log that was written elsewhere."""
+    with path.open("a", encoding="utf-8") as file:
+        file.write(text.partition("\n")[2] if file.tell() else text)
+
+
+class CallLog:
+    """Each row is handed to the system as it is written, so it outlives this process."""
+
+    def __init__(self, outputs: Sequence[str]) -> None:
+        self.outputs, self._path = outputs, Path()
+        self._file: IO[str] | None = None
+        self._writer: Any = None
+        self._has_header = False
+        # Why rows are missing, if they are.
+        self.fault: str | None = None
+
+    def open(self, path: Path, from_iteration: int | None) -> dict[str, LoggedCall]:
+        """Begin afresh for None. Or go on, and give the calls from that iteration on by name."""
+        self._path, earlier = path, dict[str, LoggedCall]()
+        try:
+            if from_iteration is not None and self._path.exists():
+                self._drop_unfinished_row()
+                earlier = self._read(from_iteration)
+            mode = "w" if from_iteration is None else "a"
+            self._file = self._path.open(mode, encoding="utf-8", errors="replace", newline="")
+            self._has_header, self._writer = self._file.tell() > 0, csv.writer(self._file)
+        except OSError as error:
+            self._give_up(error)
+        return earlier
+
+    def write(
+        self,
+        iteration: int,
+        variables: Mapping[str, Any],
+        call: LoggedCall,
+        seconds: float,
+        name: str | None,
+    ) -> None:
+        """A call without a name stopped the run, and is to be made again. See `flush`."""
+        if self._file is None:
+            return
+        numbers = [_number(value) for value in (*call.outputs, call.score, call.violation)]
+        status = "ok" if call.score == call.score else "not a number"
+        if call.fault:
+            status = (FAILED if name else STOPPED) + " ".join(call.fault.split())
+        cells = (_text(v) if isinstance(v, str) else v for v in variables.values())
+        checked = f"{name}-{_checksum(numbers)}" if name else ""
+        try:
+            if not self._has_header:
+                self._writer.writerow(_header([*variables, *self.outputs]))
+                self._has_header = True
+            self._writer.writerow([iteration, *cells, *numbers, status, f"{seconds:.4g}", checked])
+        except OSError as error:
+            self._give_up(error)
+
+    def flush(self) -> None:
+        """After each call, or after each batch of calls that ended together."""
+        try:
+            if self._file:
+                self._file.flush()
+        except OSError as error:
+            self._give_up(error)
+
+    def close(self) -> None:
+        """It may be closed more than once."""
+        file, self._file = self._file, None
+        with suppress(OSError):
+            if file:
+                file.close()
+
+    def _give_up(self, error: OSError) -> None:
+        self.fault = (
+            f"The log {self._path} could not be written ({error.strerror}), and lacks calls."
+        )
+        logging.getLogger("cerun").info(self.fault)
+        self.close()
+
+    def _drop_unfinished_row(self) -> None:
+        with self._path.open("rb+") as file:
+            end = file.seek(0, os.SEEK_END)
+            while end:
+                start = file.seek(max(end - 2**16, 0))
+                if (found := file.read(end - start).rfind(b"\n")) >= 0:
+                    end = start + found + 1
+                    break
+                end = start
+            file.truncate(end)
+
+    def _read(self, from_iteration: int) -> dict[str, LoggedCall]:
+        calls, width = {}, len(self.outputs) + len(LAST_COLUMNS)
+        with self._path.open(encoding="utf-8", errors="replace", newline="") as file:
+            for line in file:
+                with suppress(ValueError, csv.Error):
+                    if int(line.partition(",")[0]) >= from_iteration:
+                        *numbers, status, _, checked = next(csv.reader([line]))[-width:]
+                        name, _, checksum = checked.rpartition("-")
+                        if checksum == _checksum(numbers):
+                            *outputs, score, violation = (
+                                float(n.lstrip("'") or "nan") for n in numbers
+                            )
+                            fault = status.removeprefix(FAILED) * status.startswith(FAILED)
+                            calls[name] = LoggedCall(outputs, score, violation, fault)
+        return calls
+
+
+def _header(names: list[str]) -> list[str]:
+    own = (FIRST_COLUMN, *LAST_COLUMNS)
+    return [own[0], *(f"model.{name}" if name in own else _text(name) for name in names), *own[1:]]
+
+
+def _text(text: str) -> str:
+    return as_inert_text(" ".join(text.splitlines()))
+
+
+def _number(value: float) -> str:
+    return "" if value != value else "'-inf" if value == float("-inf") else repr(value)
+
+
+def _checksum(numbers: list[str]) -> str:
+    return f"{zlib.crc32(','.join(numbers).encode()):08x}"
