@@ -35,8 +35,11 @@ from cerun.engine.estimate.steering import Steering, first_log_ratios, first_poi
 from cerun.engine.steps import Step
 from cerun.engine.streams import Purpose, Stream
 
-# Kriging takes time in the cube of its points.
-MOST_DESIGN_POINTS = 1500
+# The surrogate learns from this share of a budget, and from so many calls at most, since kriging
+# takes time in the cube of its points.
+LEARNING_SHARE, MOST_LEARNING_CALLS = 0.45, 600
+# With fewer calls for each input than this, a score that has several ways to fail may hide more.
+CALLS_TO_SEE_ALL = 30
 # The calls of a round of the final sample, and the draws that each is picked from: in the first
 # rounds, and later, when many calls matter more than well-picked ones.
 ROUND_CALLS, FIRST_ROUNDS, FIRST_POOL, LATER_POOL = 100, 15, 60, 10
@@ -45,6 +48,11 @@ ROUND_CALLS, FIRST_ROUNDS, FIRST_POOL, LATER_POOL = 100, 15, 60, 10
 LEAST_VARIANCE = 1.5
 # The terms are nearly equal, so that fewer effective draws than usual tell their error.
 FEWEST_DRAWS = 20
+
+
+def learning_calls(budget: int | None) -> int:
+    """How many calls of a budget teach the surrogate."""
+    return min(int(LEARNING_SHARE * budget), MOST_LEARNING_CALLS) if budget else MOST_LEARNING_CALLS
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +64,13 @@ class GuidedState(ImportanceState):
 
 @dataclass(frozen=True)
 class GuidedImportanceSampling(Estimator[GuidedState]):
-    """Learns a surrogate for `max_levels` iterations of N calls, then spends the rest on draws."""
+    """Learns a surrogate in iterations of N calls, then spends the rest on draws."""
 
     # What it draws from, and its sizes and budgets.
     plain: ImportanceSampling
     # Keeps the linear algebra on one thread, so that its rounding is the same anywhere.
     repeatable: AbstractContextManager[None]
-    # Whether an answer that nothing has checked deserves a warning.
+    # Whether the inputs are so many, or of such a kind, that any unchecked answer is in doubt.
     may_lose_regions: bool
 
     def start(self) -> GuidedState:
@@ -83,8 +91,18 @@ class GuidedImportanceSampling(Estimator[GuidedState]):
         summary = self.plain.completed(summary, state)
         doubts = [Doubt.FEW_DRAWS] * (0 < summary.effective_size < FEWEST_DRAWS)
         if not self.plain.came_to_event(state) and (doubts or not summary.hits):
-            doubts.insert(0, Doubt.LEVELS_CAPPED)
-        doubts += [Doubt.UNCHECKED] * self.may_lose_regions
+            doubts.insert(
+                0,
+                Doubt.LEVELS_CAPPED
+                if state.iterations >= self.plain.max_levels
+                else Doubt.OUT_OF_CALLS,
+            )
+        design = state.design
+        has_several = design is not None and len(design.pieces.coefficients) > 1
+        is_sparse = (
+            design is not None and len(design.points) < CALLS_TO_SEE_ALL * design.points.shape[1]
+        )
+        doubts += [Doubt.UNCHECKED] * (self.may_lose_regions or (has_several and is_sparse))
         return replace(summary, doubts=tuple(doubts), choice=Choice.GUIDED)
 
     @property
@@ -94,7 +112,7 @@ class GuidedImportanceSampling(Estimator[GuidedState]):
     @property
     def learning_iterations(self) -> int:
         """How many there are, unless time runs out."""
-        calls = self.plain.level_budget.affordable(MOST_DESIGN_POINTS, 0)
+        calls = learning_calls(self.plain.budget.evaluations)
         return min(self.plain.max_levels, calls // self.plain.sample_size)
 
     def _has_learned(self, state: GuidedState) -> bool:
@@ -102,6 +120,12 @@ class GuidedImportanceSampling(Estimator[GuidedState]):
         has_room = (
             plain.budget.affordable(plain.sample_size, state.evaluations) == plain.sample_size
         )
+        # Under a larger budget a resumed run learns more, unless its final sample goes well.
+        if (
+            state.final.effective_size >= FEWEST_DRAWS
+            and state.final.count < 10 * state.final.effective_size
+        ):
+            return True
         is_late = plain.level_budget.out_of_time(state.seconds)
         return state.iterations >= self.learning_iterations or is_late or not has_room
 

@@ -8,6 +8,7 @@ from cerun.common.wording import counted
 from cerun.config.settings import CountSettings, SearchSettings
 from cerun.engine.contracts.spaces import FromNormals, Space
 from cerun.engine.estimate.checked import FEW_INPUTS
+from cerun.engine.estimate.guided import learning_calls
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE
 from cerun.runner.tasks.task import Keys, Plan
 
@@ -20,9 +21,8 @@ LEVEL_SHARE, SMALL_LEVEL, SMALL_LEVELS_RHO = 0.1, 500, 0.2
 ROOM_FOR_CHECK = 20_000
 # From this one on, plain levels are the safer way among many inputs.
 ROOM_FOR_LEVELS = 5000
-# A surrogate learns from this share of the budget, in so many iterations, and from so many calls
-# at most. It needs this many calls for each input.
-LEARNING_SHARE, LEARNING_ITERATIONS, MOST_LEARNING_CALLS, CALLS_AN_INPUT = 0.45, 10, 600, 3
+# A surrogate learns in so many iterations, and needs this many calls for each input.
+LEARNING_ITERATIONS, CALLS_AN_INPUT = 10, 3
 LEAST_SIZE = 10
 # With fewer iterations or levels than these, a run seldom gets anywhere.
 FEW_ITERATIONS, FEW_LEVELS = 10, 5
@@ -70,20 +70,17 @@ def wants_surrogate(space: Space, given: Keys) -> bool:
     if not (budget and is_open and "event" in given and isinstance(space, FromNormals)):
         return False
     enough = ROOM_FOR_CHECK if space.size <= FEW_INPUTS else ROOM_FOR_LEVELS
-    is_small = CALLS_AN_INPUT * space.size <= _learning_calls(budget) and budget < enough
+    is_small = CALLS_AN_INPUT * space.size <= learning_calls(budget) and budget < enough
     return is_small and given.get("method", "auto") == "auto"
 
 
-def surrogate_sizes(advised: Keys, given: Keys) -> Keys:
-    """N and the iterations in which a surrogate learns."""
-    calls = _learning_calls(budget_in(given) or ROOM_FOR_CHECK)
-    size = whole_number(given.get("N")) or max(calls // LEARNING_ITERATIONS, LEAST_SIZE)
-    stop = advised.get("stop", {}) | {"max_iterations": max(calls // size, 1)}
-    return {"surrogate": True, "N": size, "stop": stop}
-
-
-def _learning_calls(budget: int) -> int:
-    return clamped(int(LEARNING_SHARE * budget), 1, MOST_LEARNING_CALLS)
+def surrogate_size(given: Keys) -> Keys:
+    """The calls of each iteration in which a surrogate learns."""
+    calls = learning_calls(budget_in(given))
+    return {
+        "surrogate": True,
+        "N": max(calls // LEARNING_ITERATIONS, clamped(calls, 1, LEAST_SIZE)),
+    }
 
 
 def search_plan(settings: SearchSettings, for_search: int) -> Plan:

@@ -120,7 +120,7 @@ class EstimateTask(Task):
             given.get("surrogate") is True
             or (is_open and budgeting.wants_surrogate(problem.space, given))
         ):
-            return recommended | budgeting.surrogate_sizes(recommended, given)
+            return recommended | budgeting.surrogate_size(given)
         advised = dict(recommended)
         if method in TEXTBOOK_METHODS:
             advised["sampler"] = None  # the space's plainest

@@ -91,8 +91,6 @@ def _level_remedy(question: Question, summary: Summary) -> str | None:
     cause = next((doubt for doubt in summary.doubts if doubt in _ENDS_OF_LEVELS), None)
     if cause is Doubt.LEVELS_STALLED and summary.choice is Choice.UNCHECKED:
         cause = _why_unchecked(question, summary)  # splitting might have crossed the plateau
-    if cause and summary.choice is Choice.GUIDED:
-        return "raise stop.max_evaluations, and with `cerun resume` stop.max_iterations too"
     return cause and _remedy_for_levels(question, cause)
 
 
@@ -140,7 +138,9 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
         return []
     remedy = _remedy_for_levels(question, _why_unchecked(question, summary))
     if summary.choice is Choice.GUIDED:
-        remedy = f"a new run with stop.max_evaluations of {ROOM_FOR_CHECK:,} or more is checked"
+        remedy = (
+            f"start a new run with a larger budget: from {ROOM_FOR_CHECK:,} calls on, it is checked"
+        )
     return [
         "The answer was not checked for parts of the event that the sampler has lost, as it can "
         f"with such inputs. {_sentence(remedy)}"

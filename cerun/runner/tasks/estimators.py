@@ -12,7 +12,7 @@ from cerun.engine.contracts.spaces import FromNormals, RandomInputs, StandardNor
 from cerun.engine.estimate import levels
 from cerun.engine.estimate.checked import FEW_INPUTS, CheckedImportanceSampling
 from cerun.engine.estimate.estimator import Estimator
-from cerun.engine.estimate.guided import MOST_DESIGN_POINTS, GuidedImportanceSampling
+from cerun.engine.estimate.guided import GuidedImportanceSampling, learning_calls
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, ImportanceSampling
 from cerun.engine.estimate.quantities import Probability, Quantity
 from cerun.engine.estimate.splitting.cells import Cells
@@ -68,7 +68,8 @@ class Estimators:
             raise OptionError("surrogate", "it needs an event, and the method auto or importance.")
         if not isinstance(self._inputs, StandardNormals):
             raise OptionError("surrogate", "it needs a sampler in standard normal space.")
-        limits.require_at_most(self.settings.N, MOST_DESIGN_POINTS, "N, with a surrogate")
+        if self.settings.N > (most := max(learning_calls(self.settings.stop.max_evaluations), 1)):
+            raise OptionError("N", f"a surrogate learns from {most:,} calls in all. Leave N out.")
         is_plain = self._space.size <= FEW_INPUTS and not self._space.cuts
         return GuidedImportanceSampling(
             self._importance_sampling(method), blas_on_one_thread, not is_plain

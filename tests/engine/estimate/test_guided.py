@@ -53,6 +53,21 @@ def test_any_budget_gives_an_estimate_or_advice(name, calls):
     assert result.found or "stop.max_evaluations" in result.warnings[-1]
 
 
+def test_resuming_with_a_larger_budget_teaches_a_surrogate_that_fell_short(cli):
+    case = ALL["far tail"]
+    first = cerun.estimate(case.config, seed=1, stop={"max_evaluations": 60}, out="t.json")
+    assert "aise stop.max_evaluations" in first.warnings[0]
+    result = cli("resume", "t.json", "stop.max_evaluations=700", "--json").json
+    assert result["estimate"] == pytest.approx(case.truth, rel=0.3) and not result["warnings"]
+
+
+def test_several_regions_from_few_calls_draw_a_warning():
+    result = cerun.estimate(
+        FRESH["four planes in 10"].config, seed=1, stop={"max_evaluations": 300}
+    )
+    assert "not checked" in result.warnings[-1]
+
+
 def test_krigings_gradient_is_that_of_its_misfit():
     points, at = rng().normal(size=(30, 3)), rng(1).normal(size=7)
     values = np.sin(points).sum(axis=1)
