@@ -1,6 +1,7 @@
 """Named numbers, vectors and matrices that formulas may use."""
 
 import keyword
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -34,3 +35,8 @@ def require_names(names: Iterable[str], key: str) -> None:
         if not name.isidentifier() or keyword.iskeyword(name):
             rule = "letters, digits and _, and no word of Python's own such as lambda"
             raise OptionError(f"{key}.{name}", f"a name is made of {rule}.")
+
+
+def names_in(*formulas: str | None) -> set[str]:
+    """All words that could be names."""
+    return {name for formula in formulas for name in re.findall(r"\w+", formula or "")}

@@ -1,7 +1,8 @@
 """Keeps BLAS's own threads from spinning on the cores that ours need."""
 
+import sys
 import threading
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 
@@ -13,16 +14,12 @@ class _OneThread:
         self._users = 0
         self._limit: Any = None
 
-    @cached_property
-    def _libraries(self) -> Any:
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController()
-
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = self._libraries.limit(limits=1, user_api="blas")
+                self._limit = _libraries("scipy.linalg" in sys.modules).limit(
+                    limits=1, user_api="blas"
+                )
             self._users += 1
 
     def __exit__(self, *error: object) -> None:
@@ -30,6 +27,14 @@ class _OneThread:
             self._users -= 1
             if not self._users:
                 self._limit.restore_original_limits()
+
+
+@cache
+def _libraries(has_scipy: bool) -> Any:
+    """Looking for them is slow, and is done again only once SciPy has brought a BLAS of its own."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 blas_on_one_thread = _OneThread()

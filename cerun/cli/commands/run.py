@@ -49,7 +49,10 @@ def print_check(experiment: Experiment) -> None:
     rows = views.settings_rows(experiment.config, experiment.about, has_seed, in_full=True)
     plan = run.task.plan() if experiment.settings.stop.max_evaluations else None
     terminal.say_labelled([*rows, ("plan", plan.words)] if plan else rows)
-    terminal.warn(*run.cautions, *filter(None, [plan.caution] if plan else []))
+    terminal.warn(*run.cautions)
+    if plan and plan.caution:
+        has_own_size = "N" in experiment.document.data
+        terminal.warn(plan.caution + " Left out, N follows the budget." * has_own_size)
     terminal.say(f"\nThe config is valid for `cerun {experiment.command}`.")
 
 

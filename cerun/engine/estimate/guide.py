@@ -6,7 +6,9 @@ each way to fail, and kriging of what they leave.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +18,10 @@ from cerun.engine.surrogate.pieces import Pieces, fit_pieces
 
 # Kriging is too sure of itself at kinks and far from its points, so its doubt is widened.
 CAUTION = 1.5
+# A logarithm turns straight within this share of the way from its end to the event.
+FINEST_UNIT = 1e-3
+# Pieces whose slopes have a smaller cosine than this are different ways to fail.
+ALIKE = 0.7
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,15 @@ class Design:
     pieces: Pieces
     hyperparameters: Array
 
+    def has_several_regions(self, threshold: float) -> bool:
+        """Whether it is the least of pieces, and hits lie on some that face different ways."""
+        owners = np.unique(self.pieces.owners(self.points[self.losses <= threshold]))
+        slopes = self.pieces.coefficients[owners, 1 : 1 + self.points.shape[1]]
+        lengths = np.linalg.norm(slopes, axis=1)
+        return self.pieces.sign > 0 and bool(
+            (slopes @ slopes.T < ALIKE * np.outer(lengths, lengths)).any()
+        )
+
 
 def fitted_design(points: Array, losses: Array, threshold: float, last: Design | None) -> Design:
     """The last design with these points as well, fitted again."""
@@ -52,9 +67,11 @@ def fitted_design(points: Array, losses: Array, threshold: float, last: Design |
     if (is_kept := losses < np.inf).any():
         points, losses = points[is_kept], losses[is_kept]
     finite = _finite(losses, threshold)
-    fits = []
-    for warp in _warps(finite, threshold):
-        pieces, criterion = fit_pieces(points, warp(finite))
+    warps, signs, fits = _warps(finite, threshold), [1.0, -1.0], []
+    if last and _stage(len(last.points)) == _stage(len(points)):
+        warps, signs = [last.warp], [last.pieces.sign]
+    for warp, sign in product(warps, signs):
+        pieces, criterion = fit_pieces(points, warp(finite), sign)
         fits.append((criterion - 2 * warp.log_stretch(finite), warp, pieces))
     _, warp, pieces = min(fits, key=lambda fit: fit[0])
     start = last.hyperparameters if last else None
@@ -76,10 +93,21 @@ class Guide:
         means, deviations = self._kriging.predict(points)
         return means + self._design.pieces(points) - self._edge, CAUTION * deviations
 
+    def untried_axes(self) -> Array:
+        """Those that no point lies on, of the axes upwards and then downwards."""
+        points = self._design.points
+        on_axes = points[np.count_nonzero(points, axis=1) == 1]
+        return np.flatnonzero(~np.hstack([on_axes > 0, on_axes < 0]).any(axis=0))
+
     def loss_at(self, margin: float) -> float:
         """The loss that a margin stands for."""
         warp = self._design.warp
         return warp.centre + warp.unit * float(np.sinh(np.clip(margin + self._edge, -200, 200)))
+
+
+def _stage(count: int) -> int:
+    """The scale and the kind of pieces are chosen afresh only as the points grow by a half."""
+    return int(math.log(count, 1.5))
 
 
 def _finite(losses: Array, threshold: float) -> Array:
@@ -101,11 +129,9 @@ def _warps(losses: Array, threshold: float) -> list[Warp]:
     values = np.unique(losses)
     if len(values) < 3:
         return [Warp(threshold, float(np.abs(values - threshold).max()) or 1.0)]
-    warps = [Warp(threshold, 2 * float(np.quantile(np.abs(values - threshold), 0.75)))]
+    warps = [Warp(threshold, 2 * float(np.quantile(np.abs(values - threshold), 0.9)))]
     if len(values) > len(losses) / 2:  # a logarithm would gain without end from ties
         near = max(len(values) // 20, 1)
-        warps += [
-            Warp(values[-1], values[-1] - values[-1 - near]),
-            Warp(values[0], values[near] - values[0]),
-        ]
+        for end, inner in (values[-1], values[-1 - near]), (values[0], values[near]):
+            warps.append(Warp(end, max(abs(end - inner), FINEST_UNIT * abs(end - threshold))))
     return warps

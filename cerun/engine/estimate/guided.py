@@ -42,7 +42,7 @@ LEARNING_SHARE, MOST_LEARNING_CALLS = 0.45, 600
 CALLS_TO_SEE_ALL = 30
 # The calls of a round of the final sample, and the draws that each is picked from: in the first
 # rounds, and later, when many calls matter more than well-picked ones.
-ROUND_CALLS, FIRST_ROUNDS, FIRST_POOL, LATER_POOL = 100, 15, 60, 10
+FIRST_ROUNDS, FIRST_SIZES, LATER_SIZES = 15, (100, 40), (1000, 6)
 # The surrogate may be wrong where no call has shown it, so a call's relative variance counts as
 # at least this.
 LEAST_VARIANCE = 1.5
@@ -98,11 +98,11 @@ class GuidedImportanceSampling(Estimator[GuidedState]):
                 else Doubt.OUT_OF_CALLS,
             )
         design = state.design
-        has_several = design is not None and len(design.pieces.coefficients) > 1
+        has_several = design and design.has_several_regions(self.plain.quantity.threshold)
         is_sparse = (
             design is not None and len(design.points) < CALLS_TO_SEE_ALL * design.points.shape[1]
         )
-        doubts += [Doubt.UNCHECKED] * (self.may_lose_regions or (has_several and is_sparse))
+        doubts += [Doubt.UNCHECKED] * (self.may_lose_regions or bool(has_several and is_sparse))
         return replace(summary, doubts=tuple(doubts), choice=Choice.GUIDED)
 
     @property
@@ -169,21 +169,20 @@ class GuidedImportanceSampling(Estimator[GuidedState]):
         plain = self.plain
         if state.design is None:
             return first_points(plain.sample_size, plain.inputs.size, rng)
-        is_at_event = plain.came_to_event(state)
+        has_hit = bool(state.design.losses.min() <= plain.quantity.threshold)
+        is_at_event = has_hit and plain.came_to_event(state)
         steering = self._steering(state.design)
-        return steering.next_points(
-            state.params, plain.sample_size, state.iterations, is_at_event, rng
-        )
+        return steering.next_points(state.params, plain.sample_size, is_at_event, rng)
 
     def _draw(self, state: GuidedState, clock: Timer) -> Step[GuidedState]:
         plain, stream = self.plain, Stream(self.plain.seed, (FINAL_SAMPLE, state.rounds))
         params, rng = plain.final_params(state), stream.generator(Purpose.DRAW)
-        wanted = min(ROUND_CALLS, self._finishing.round_size(state))
+        calls, pool = FIRST_SIZES if state.rounds < FIRST_ROUNDS else LATER_SIZES
+        wanted = min(calls, self._finishing.round_size(state))
 
         # 3. The estimate is the mean of H(X) times the known worth of each picked call.
         with self.repeatable:
             if state.design:
-                pool = FIRST_POOL if state.rounds < FIRST_ROUNDS else LATER_POOL
                 points, logs = self._steering(state.design).picked(params, wanted, pool, rng)
             else:
                 points, logs = plain.sampling.sampler.sample(params, wanted, rng), np.zeros(wanted)

@@ -18,6 +18,11 @@ FREE_LEVELS, LAST_FITS = 4, 3
 FIRST_REACH = 3.0
 # This share of the calls looks for further regions, this many times as far out as the known ones.
 EXPLORING_SHARE, EXPLORING_REACH = 0.3, 1.4
+# Until a call meets the event, those calls leap on from so many of the best draws instead.
+LEAP_STARTS = 30
+# Doubt may make the event seem this many times as likely as it is predicted, judged by at least
+# so many draws within it.
+MOST_DOUBT, FEWEST_HITS = 5, 10
 # Every draw has this much appeal, beside the 1 that the surrogate shares out, which bounds what a
 # wrong surrogate can cost.
 EVEN_APPEAL = 0.3
@@ -56,12 +61,13 @@ class Steering:
         for _ in range(FREE_LEVELS + fits_left - 1):
             points = self.sampler.sample(params, size, rng)
             means, deviations = self.guide.margins(points)
-            margins = means + deviations * rng.standard_normal(size)
+            all_logs = self.log_ratios(params, points)
+            margins = means + _restrained(means, deviations, all_logs) * rng.standard_normal(size)
             order = np.argsort(margins)
             points, margins = points[order], margins[order]
             # An event with corners may never take up a whole elite, and a part of one is enough.
             level = float(margins[elite]) if margins[elite // 3] > 0 else 0.0
-            logs = self.log_ratios(params, points[margins <= level])
+            logs = all_logs[order][margins <= level]
             weights = np.zeros(size)
             weights[: len(logs)] = relative_weights(logs) + np.finfo(float).tiny
             kept = size if self.sampler.uses_whole_sample else len(logs)
@@ -74,7 +80,6 @@ class Steering:
         self,
         params: Parameters,
         count: int,
-        iteration: int,
         is_at_event: bool,
         rng: np.random.Generator,
     ) -> Array:
@@ -92,15 +97,27 @@ class Steering:
         chosen = np.argsort(-0.7 * worth - rng.gumbel(size=len(pool)))[: count - exploring]
         within = relative_weights(logs + log_ndtr(-means / deviations))
         squared_radius = float(np.average(np.square(pool).sum(axis=1), weights=within))
-        far = self._far_points(exploring, pool.shape[1], squared_radius, iteration, rng)
+        if is_at_event:
+            far = self._far_points(exploring, pool.shape[1], squared_radius, rng)
+        else:
+            far = self._leaps(pool[np.argsort(means)[:LEAP_STARTS]], exploring, rng)
         return np.vstack([pool[chosen], far])
+
+    def _leaps(self, leading: Array, count: int, rng: np.random.Generator) -> Array:
+        """Towards an event that no call has met: the best predicted of many points further on."""
+        starts = leading[rng.integers(len(leading), size=FREE_DRAWS // 2 + count)]
+        stretches, spreads = rng.uniform((1, 0), (EXPLORING_REACH, 1), (len(starts), 2)).T[
+            ..., None
+        ]
+        points = stretches * starts + np.square(spreads) * rng.standard_normal(starts.shape)
+        best = np.argsort(self.guide.margins(points)[0])[: 10 * count]
+        return np.asarray(points[rng.permutation(best)[:count]])
 
     def _far_points(
         self,
         count: int,
         width: int,
         squared_radius: float,
-        iteration: int,
         rng: np.random.Generator,
     ) -> Array:
         """Outside the known event: along each axis in turn, and then in any direction.
@@ -111,8 +128,7 @@ class Steering:
         radius = EXPLORING_REACH * math.sqrt(squared_radius)
         anywhere *= radius / np.linalg.norm(anywhere, axis=1, keepdims=True)
         depth = math.sqrt(max(squared_radius - width + 1, 1))
-        turns = np.arange((iteration - 2) * count, min((iteration - 1) * count, 2 * width))
-        turns = turns[turns >= 0]
+        turns = self.guide.untried_axes()
         axes = np.zeros((len(turns), width))
         axes[np.arange(len(turns)), turns % width] = np.where(turns < width, depth + 1, -depth - 1)
         points = np.vstack([axes, anywhere])
@@ -128,7 +144,7 @@ class Steering:
 
         pool = self.sampler.sample(params, count * among, rng)
         (means, deviations), logs = self.guide.margins(pool), self.log_ratios(params, pool)
-        log_chances = log_ndtr(-means / deviations)
+        log_chances = log_ndtr(-means / _restrained(means, deviations, logs))
         shares = logs - log_sum_exp(logs + log_chances, axis=0) + math.log(len(pool))
         # The variance is least for W times the root of the chance. That would spend too much on
         # likely points that are hardly in doubt, so the root may lift an appeal only to e.
@@ -139,3 +155,20 @@ class Steering:
             picking + rng.gumbel(size=picking.shape), axis=1
         )
         return pool[rows], logs[rows] - picking.ravel()[rows] - math.log(among)
+
+
+def _restrained(means: Array, deviations: Array, log_ratios: Array) -> Array:
+    """The deviations, halved until they no longer drown the event that is predicted.
+
+    Usual inputs are so much likelier than a rare event that a faint doubt of them outweighs it.
+    """
+    from scipy.special import log_ndtr
+
+    if np.count_nonzero(means <= 0) < FEWEST_HITS:
+        return deviations
+    most = log_sum_exp(log_ratios[means <= 0], axis=0) + math.log(MOST_DOUBT)
+    for _ in range(10):
+        if log_sum_exp(log_ratios + log_ndtr(-means / deviations), axis=0) <= most:
+            break
+        deviations = deviations / 2
+    return deviations

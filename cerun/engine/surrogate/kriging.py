@@ -20,7 +20,7 @@ VARIANCES = ((0.3, 1e-4, 1e3), (0.3, 1e-6, 1e3), (0.01, 1e-7, 1e2), (1e-3, 1e-6,
 LENGTH = (1.5, 0.05, 100.0)
 # How far the logarithm of one length is expected to be from the mean of all.
 LENGTH_SPREAD = 1.0
-FITTING_STEPS = 15
+FITTING_STEPS = 10
 # Covariances are found this many at a time, which stay in the cache.
 BLOCK_CELLS = 2**15
 
@@ -52,8 +52,10 @@ class Kriging:
         return np.concatenate(means), np.concatenate(deviations)
 
     def _predict_block(self, points: Array) -> tuple[Array, Array]:
+        from scipy.linalg.blas import dtrmm
+
         cross = _Covariance(points, self.points, self.hyperparameters).total
-        explained = cross @ self._whitening.T
+        explained = dtrmm(1.0, self._whitening, cross.T, lower=True).T
         process, linear, quadratic, nugget = np.exp(self.hyperparameters[:4])
         squares = np.square(points)
         prior = 1 + process + linear * squares.mean(axis=1)
@@ -93,7 +95,7 @@ class _Covariance:
         self.scaled, far = (part * np.exp(-hyperparameters[4:]) for part in (ones, others))
         squares = np.square(self.scaled).sum(axis=1)[:, None] + np.square(far).sum(axis=1)
         squares -= 2 * self.scaled @ far.T
-        self.distances = np.sqrt(5 * np.maximum(squares, 0))
+        self.distances = np.sqrt(5 * np.abs(squares))
         self.decay = process * np.exp(-self.distances)
         self.parts = (
             self.decay * (1 + self.distances * (1 + self.distances / 3)),

@@ -30,12 +30,18 @@ class Pieces:
     def __call__(self, points: Array) -> Array:
         return np.asarray(self.sign * (_features(points) @ self.coefficients.T).min(axis=1))
 
+    def owners(self, points: Array) -> Array:
+        """The piece that gives each point its value."""
+        return np.asarray((_features(points) @ self.coefficients.T).argmin(axis=1))
 
-def fit_pieces(points: Array, values: Array, most: int = MOST_PIECES) -> tuple[Pieces, float]:
-    """The pieces with the least Bayesian information criterion, and that criterion."""
-    fits = [_Fit(points, sign * values).grown(most) for sign in (1, -1)[: 1 + (most > 1)]]
-    best = int(fits[-1][1] < fits[0][1])
-    return Pieces(fits[best][0], 1.0 - 2 * best), fits[best][1]
+
+def fit_pieces(points: Array, values: Array, sign: float) -> tuple[Pieces, float]:
+    """As many as give the least Bayesian information criterion, and that criterion.
+
+    The values are taken as the least of them for `sign` 1, and as the greatest for -1.
+    """
+    coefficients, criterion = _Fit(points, sign * values).grown(MOST_PIECES)
+    return Pieces(coefficients, sign), criterion
 
 
 def _features(points: Array) -> Array:
@@ -45,6 +51,7 @@ def _features(points: Array) -> Array:
 class _Fit:
     def __init__(self, points: Array, values: Array) -> None:
         self._points, self._values, self._features = points, values, _features(points)
+        self._least_variance = 1e-5 * values.var() + 1e-300
         self._ridge = np.diag([1e-9, *np.repeat([SLOPE_RIDGE, CURVATURE_RIDGE], points.shape[1])])
 
     def grown(self, most: int) -> tuple[Array, float]:
@@ -87,5 +94,6 @@ class _Fit:
 
     def _criterion(self, predicted: Array, parameters: int) -> float:
         count = len(predicted)
-        variance = np.square(predicted - self._values).mean() + 1e-5 * self._values.var() + 1e-300
+        misses = predicted - self._values
+        variance = misses @ misses / count + self._least_variance
         return count * math.log(variance) + parameters * math.log(count) / 2

@@ -8,7 +8,7 @@ from cerun.engine.arrays import Array
 from cerun.engine.contracts.problem import Scores
 from cerun.errors import OptionError
 from cerun.formulas import terms
-from cerun.formulas.constants import require_names, with_constants
+from cerun.formulas.constants import names_in, require_names, with_constants
 from cerun.formulas.constraints import activity, violation
 from cerun.formulas.parser import Parser
 from cerun.problems.model.calls.outputs import Outputs
@@ -24,14 +24,19 @@ class Formulas:
         self._layout, self.outputs = layout, _outputs(options)
         names = {name: terms.variable(name, s.size, s.labels) for name, s in layout.slots.items()}
         names |= {name: terms.variable(name, size) for name, size in self.outputs.sizes.items()}
+        numbers = {k: v for k, v in options.constants.items() if not isinstance(v, str)}
         noun = "variable" if options.formula else "variable or output"
-        parser = Parser(with_constants(names, options.constants), noun)
+        parser = Parser(with_constants(names, numbers), noun)
         self._texts, self._constraints, self._activities = options.constraints, [], []
         for position, text in enumerate(options.constraints):
             with terms.blaming(f"constraints.{position}"):
                 self._constraints.append(violation(parser, text, options.tolerance))
                 self._activities.append(activity(parser, text))
         written = options.formula or options.score or next(iter(self.outputs.sizes), None)
+        used = names_in(written, *options.constraints)
+        self._used = [
+            at for at, name in enumerate(self.outputs.columns) if name.partition("[")[0] in used
+        ]
         with terms.blaming("score" if options.formula is None else "formula"):
             is_formula = written is not None or options.formula is not None
             self._score = parser.number(written or "") if is_formula else None
@@ -46,6 +51,8 @@ class Formulas:
         scoring = [self._score] if self._score else []
         found = self._evaluated([*scoring, *self._constraints], samples, calls.rows)
         values = found.pop(0) if scoring else calls.rows[:, 0]
+        # A comparison would take NaN for false, and so a call that diverged for a safe one.
+        values = np.where(np.isnan(calls.rows[:, self._used]).any(axis=1), np.nan, values)
         if calls.faults is not None:
             values = np.where(calls.faults.astype(bool), np.nan, values)
         violations = np.sum(found, axis=0) if found else np.zeros(len(samples))

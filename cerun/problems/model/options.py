@@ -17,6 +17,7 @@ from pydantic import (
 
 from cerun.engine.contracts.options import (
     Label,
+    Matrix,
     NonNegative,
     Number,
     Options,
@@ -26,7 +27,6 @@ from cerun.engine.contracts.options import (
 )
 from cerun.engine.contracts.problem import Goal, Problem
 from cerun.formats.user_code import absolute_reference
-from cerun.formulas.constants import Constants
 from cerun.problems.model.inputs.distributions import RandomVariable
 from cerun.problems.model.variables import (
     ChoiceVariable,
@@ -66,6 +66,8 @@ Variable = Annotated[
     | Annotated[RandomVariable, Tag("<distribution>")],
     Discriminator(_kind),
 ]
+# A text is for a function or a template alone.
+Constant = Annotated[Number | list[Number] | Matrix | str, Field(union_mode="left_to_right")]
 FunctionReference = Annotated[
     str | Callable[..., Any],
     BeforeValidator(_anchored),
@@ -144,7 +146,7 @@ class ModelOptions(Problem.Options):
     )
     goal: Goal = Field("minimize", description="minimize or maximize.")
     variables: dict[str, Variable] = Field(min_length=1, description="Each variable, by name.")
-    constants: Constants = Field(
+    constants: dict[str, Constant] = Field(
         {}, description="Numbers, vectors and matrices for formulas, a function or templates."
     )
     constraints: list[str] = Field([], description="Comparisons that must hold.")

@@ -26,9 +26,9 @@ from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError
 from cerun.formats.user_code import split_reference
-from cerun.formulas.constants import require_names
+from cerun.formulas.constants import names_in, require_names
 from cerun.problems.model.calls.commands import Command
-from cerun.problems.model.calls.construction import callable_of, names_in
+from cerun.problems.model.calls.construction import callable_of
 from cerun.problems.model.calls.decks import FAILED_CALLS
 from cerun.problems.model.calls.functions import Function
 from cerun.problems.model.calls.simulator import Simulator, told_calls

@@ -109,7 +109,8 @@ class FixedVariable(RootModel[Any]):
         if type(self.root) not in (int, float) or not abs(self.root) <= limits.MAGNITUDE:
             found = shortened(repr(self.root))
             raise ValueError(
-                f"expected a fixed number, or keys such as low and high, found {found}."
+                f"expected a fixed number, or keys such as low and high, found {found}. "
+                "A fixed vector or text goes under constants."
             )
         return self
 

@@ -19,7 +19,7 @@ SEARCH_ITERATIONS, LEAST_ELITE = 30, 4
 LEVEL_SHARE, SMALL_LEVEL, SMALL_LEVELS_RHO = 0.1, 500, 0.2
 # From this budget on, there is room to check importance sampling by splitting.
 ROOM_FOR_CHECK = 20_000
-# From this one on, plain levels are the safer way among many inputs.
+# From this one on, levels that call the model are the safer way among many inputs.
 ROOM_FOR_LEVELS = 5000
 # A surrogate learns in so many iterations, and needs this many calls for each input.
 LEARNING_ITERATIONS, CALLS_AN_INPUT = 10, 3
@@ -122,8 +122,17 @@ def surrogate_plan(settings: CountSettings, iterations: int) -> Plan:
     )
 
 
+def splitting_plan(settings: CountSettings) -> Plan:
+    """For splitting alone, which sizes itself."""
+    is_cramped = (settings.stop.max_evaluations or 0) < ROOM_FOR_LEVELS
+    advice = f"Splitting seldom works in under {ROOM_FOR_LEVELS:,} calls. Leave method out."
+    return Plan(
+        "a pilot chooses the levels, and fresh points follow them", advice if is_cramped else None
+    )
+
+
 def _no_room(size: int, budget: int, count: int, what: str) -> str:
     return (
         f"With N = {size:,}, a budget of {budget:,} leaves room for {counted(count, what)}, which "
-        "is seldom enough. Raise stop.max_evaluations, or leave N out, to follow the budget."
+        "is seldom enough. Raise stop.max_evaluations."
     )

@@ -84,8 +84,10 @@ class EstimateTask(Task):
         settings, question = self._setup.settings, self._question
         if isinstance(self.loop, GuidedImportanceSampling):
             return budgeting.surrogate_plan(settings, self.loop.learning_iterations)
-        if isinstance(self.loop, ExactMean) or question.method in ("splitting", "crude"):
+        if isinstance(self.loop, ExactMean) or question.method == "crude":
             return None
+        if question.method == "splitting":
+            return budgeting.splitting_plan(settings)
         is_checked = isinstance(self.loop, CheckedImportanceSampling)
         return budgeting.level_plan(settings, question.has_event, is_checked)
 

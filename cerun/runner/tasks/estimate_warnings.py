@@ -167,6 +167,13 @@ def _nothing_found(question: Question, summary: Summary, evaluations: int, reaso
             f"The event was never reached: the score was 0 in all {draws}. "
             f"That is no proof that its mean is 0. {_sentence(remedy)}"
         )
+    event = getattr(question.settings, "event", None)
+    if (
+        event
+        and summary.furthest is not None
+        and summary.furthest <= question.validation.loss(event.threshold)
+    ):
+        return f"The event was met, but by no draw of the final sample. {_sentence(remedy)}"
     furthest = ""
     if summary.furthest is not None:
         furthest = (

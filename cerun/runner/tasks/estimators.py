@@ -1,6 +1,7 @@
 """From a method's name and its settings to an estimator."""
 
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 from cerun.common import limits
@@ -68,8 +69,9 @@ class Estimators:
             raise OptionError("surrogate", "it needs an event, and the method auto or importance.")
         if not isinstance(self._inputs, StandardNormals):
             raise OptionError("surrogate", "it needs a sampler in standard normal space.")
-        if self.settings.N > (most := max(learning_calls(self.settings.stop.max_evaluations), 1)):
+        if (most := max(learning_calls(self.settings.stop.max_evaluations), 1)) < self.settings.N:
             raise OptionError("N", f"a surrogate learns from {most:,} calls in all. Leave N out.")
+        import_module("scipy.linalg")  # so that its BLAS is there to be held to one thread
         is_plain = self._space.size <= FEW_INPUTS and not self._space.cuts
         return GuidedImportanceSampling(
             self._importance_sampling(method), blas_on_one_thread, not is_plain

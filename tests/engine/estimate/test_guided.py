@@ -1,3 +1,8 @@
+import json
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -87,5 +92,19 @@ def test_kriging_predicts_a_smooth_function_and_knows_its_error():
 @pytest.mark.parametrize("extreme", [np.min, np.max])
 def test_pieces_find_the_planes_of_a_system(extreme):
     points, fresh, planes = (rng(seed).normal(size=(n, 4)) for seed, n in enumerate((300, 99, 3)))
-    pieces, _ = fit_pieces(points, extreme(points @ planes.T, axis=1))
+    pieces, _ = fit_pieces(
+        points, extreme(points @ planes.T, axis=1), 1 if extreme is np.min else -1
+    )
     assert pieces(fresh) == pytest.approx(extreme(fresh @ planes.T, axis=1), abs=0.05)
+
+
+def test_the_result_is_the_same_on_any_number_of_threads(write):
+    config = write("c.json", json.dumps(ALL["correlated sum"].config))
+    command = [sys.executable, "-m", "cerun", "estimate", config, "stop.max_evaluations=400"]
+    one, two = (
+        subprocess.check_output(
+            [*command, "--seed=1", "--json"], env=os.environ | {"OPENBLAS_NUM_THREADS": n}
+        )
+        for n in "12"
+    )
+    assert json.loads(one)["estimate"] == json.loads(two)["estimate"]

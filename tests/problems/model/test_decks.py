@@ -132,3 +132,20 @@ def test_placeholders(write):
 )
 def test_fortrans_numbers(text, value):
     assert number_in(text) == value
+
+
+def test_a_stale_report_in_a_copied_folder_is_not_read_either(legacy, write):
+    write("study/mesh/out.txt", "MAX STRESS 1")
+    legacy["problem"]["outputs"]["stress"]["file"] = "mesh/out.txt"
+    with pytest.raises(cerun.RunError, match="left no file"):
+        cerun.solve(legacy)
+
+
+def test_a_call_writes_into_its_own_copy_of_an_argument(write):
+    write("deck", "{{x}}"), write("run.lst", "by hand"), write("s.sh", "cat $1 > $2; cat $2")
+    config = model({"x": {}}, command=["sh", "s.sh", "deck", "run.lst"], templates=["deck"])
+    result = cerun.solve(config, stop={"max_evaluations": 3})
+    assert (result.best_value, Path("run.lst").read_text()) == (
+        result.best_solution["x"],
+        "by hand",
+    )

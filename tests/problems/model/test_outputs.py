@@ -175,3 +175,15 @@ def test_both_readings_of_calls_that_fail_anywhere(on_failure, method):
 def test_a_mean_has_no_event_for_failures():
     assert "no event" in refusal(model(NORMALS, formula="a", on_failure="event"))
     assert prepared(model(NORMALS, formula="a", retries=1)).cautions
+
+
+def test_a_comparison_does_not_swallow_an_output_that_is_nan():
+    config = model(NORMALS, function=diverging, vectorized=True, outputs=["s"], score="s > 4")
+    config["problem"]["on_failure"] = "event"
+    result = cerun.estimate(config, event={"at_least": 1})
+    assert result.estimate == pytest.approx(stats.norm.sf(4), rel=0.2) and result.failures
+
+
+def test_a_constant_may_be_a_text():
+    config = model({"x": 2}, function=lambda x, alloy: x * len(alloy), constants={"alloy": "steel"})
+    assert cerun.solve(config).best_value == 10

@@ -9,6 +9,7 @@ import numpy as np
 from cerun.common.cautions import caution
 from cerun.common.wording import listing
 from cerun.errors import OptionError
+from cerun.formulas.constants import names_in
 from cerun.problems.model.calls.commands import Command
 from cerun.problems.model.calls.decks import Decks
 from cerun.problems.model.calls.functions import Function
@@ -38,6 +39,7 @@ def callable_of(
         decks = Decks(
             options.directory, options.templates or (), options.files or (), names, written
         )
+        decks.take_along(options.command[1:])
         if options.templates:
             _require_all_placed(decks, options, example)
     return Command(
@@ -51,13 +53,10 @@ def callable_of(
     )
 
 
-def names_in(*formulas: str | None) -> set[str]:
-    """All words that could be names."""
-    return {name for formula in formulas for name in re.findall(r"\w+", formula or "")}
-
-
 def _as_written(constant: Any) -> Any:
     """A deck may need a count as 12, where 12.0 would not do."""
+    if isinstance(constant, str):
+        return constant
     values = np.array(constant)
     is_whole = (values == np.rint(values)).all() and np.abs(values).max(initial=0) < 2**53
     return (values.astype(np.int64) if is_whole else values).tolist()

@@ -13,6 +13,7 @@ from cerun.problems.model.calls.templates import Template
 
 # Beside the config, or wherever the program would have run.
 FAILED_CALLS = "failed-calls"
+SCRIPTS = (".py", ".sh", ".bash", ".pl", ".r", ".jl", ".m", ".js", ".rb", ".tcl", ".jar", ".exe")
 
 
 class Decks:
@@ -53,10 +54,22 @@ class Decks:
             places.append(place)
         return places
 
+    def take_along(self, arguments: Sequence[str]) -> None:
+        """Give each call its own copy of the files that these name: it may write into them.
+
+        A script stays where it is, so that it finds what it imports.
+        """
+        for argument in dict.fromkeys(arguments):
+            source = self._directory / argument
+            is_data = os.path.isfile(source) and source.suffix.lower() not in SCRIPTS
+            if is_data and not (os.path.isabs(argument) or self.is_own(argument)):
+                self._copied += self._placed([argument], "command")
+
     def sources(self) -> list[Path]:
         """Every file that a call gets a copy of, also those within folders."""
         found = ([s] if s.is_file() else sorted(s.rglob("*")) for s in self._sources.values())
-        return [path for paths in found for path in paths if path.is_file()]
+        reports = {self._directory / report for report in self._reports - self.templates.keys()}
+        return [path for paths in found for path in paths if path.is_file() and path not in reports]
 
     def is_own(self, argument: str) -> bool:
         """Whether an argument names a file of the call's own folder."""
@@ -104,6 +117,8 @@ class Decks:
                     shutil.copytree(source, target, dirs_exist_ok=True)
                 else:
                     shutil.copy(source, target)
+            for report in self._reports - decks.keys():  # of an earlier run, in a copied folder
+                (folder / report).unlink(missing_ok=True)
         except OSError as error:
             raise RunError(f"The call's files could not be written ({error}).") from None
 

@@ -71,7 +71,8 @@ class Function:
 def _for_code(constant: Any) -> Any:
     """A whole number can serve as a count. All calls share an array, so none may change it."""
     if not isinstance(constant, list):
-        return int(constant) if constant.is_integer() and abs(constant) < 2**31 else constant
+        is_whole = isinstance(constant, float) and constant.is_integer() and abs(constant) < 2**31
+        return int(constant) if is_whole else constant
     array = np.array(constant)
     array.flags.writeable = False
     return array
