@@ -14,7 +14,8 @@ from cerun.formats.graphs.numbered import is_list_of_lengths, is_matrix_market, 
 from cerun.formats.graphs.reading import has_named_edges, read_any_edges
 from cerun.formats.names import name_key
 from cerun.formats.tables.grids import Grid, read_grid, square_matrix
-from cerun.formats.tables.table import Table, find_table
+from cerun.formats.tables.headers import find_table
+from cerun.formats.tables.table import Table
 from cerun.formats.tables.triangles import read_triangle, read_with_gaps
 from cerun.formats.tsplib import is_tsplib, read_tsplib_distances
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 from cerun.formats.files.text import TextFile
-from cerun.formats.tables.table import TITLE_ROWS, folded, read_table, without_unit
+from cerun.formats.tables.headers import TITLE_ROWS, read_table
+from cerun.formats.tables.table import folded, without_unit
 
 PROFIT_COLUMNS = ("profit", "profits", "value", "values")
 NAME_COLUMNS = ("name", "item", "id", "label", "#", "no", "no.")

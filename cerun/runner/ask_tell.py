@@ -26,9 +26,9 @@ from cerun.engine.optimize.state import SearchState
 from cerun.errors import InputError, RunError
 from cerun.result import SolveResult
 from cerun.runner.experiment import Experiment
-from cerun.runner.logged import Logged, output_columns
+from cerun.runner.logged import Logged
 from cerun.runner.tasks.solve import SolveTask
-from cerun.traces.call_log import CallLog, claim_log_path
+from cerun.traces.call_log import claim_log_path
 
 
 class _Abandoned(BaseException):
@@ -58,16 +58,18 @@ class CallerEvaluator:
         self.told.append(batch)
         yield batch
 
-    def serve(self, loop: Search, state: SearchState, logged: Logged) -> None:
+    def serve(self, loop: Search, state: SearchState, logged: Logged | None) -> None:
         """Run a loop that was built on this evaluator."""
         try:
             with suppress(_Abandoned):
                 for step in loop.steps(state):
                     self.state, self.told = step.state, []
-                    logged.on_step(step)
+                    if logged:
+                        logged.on_step(step)
         except BaseException as error:
             self.news.put(error)
-        logged.log.close()
+        if logged:
+            logged.log.close()
         self.news.put(None)
 
 
@@ -85,14 +87,14 @@ class AskTell:
         """Go on from a checkpoint, with the scores that were told after it."""
         self._experiment, self._evaluator = experiment, CallerEvaluator()
         # A copy keeps no log: two of them would write into one.
-        self._logged = Logged(self._evaluator, CallLog(output_columns(experiment.problem)))
+        self._logged = Logged(self._evaluator, experiment) if log else None
         with experiment.document.blaming():
-            self._task = SolveTask(experiment, self._logged if log else self._evaluator)
+            self._task = SolveTask(experiment, self._logged or self._evaluator)
         self._objective = self._task.loop.objective
         if self._objective.local_search:
             raise InputError("local_search: it cannot be used with ask and tell.")
         self._start = state or self._task.loop.start()
-        if log and (path := claim_log_path(log, experiment.files.values())):
+        if self._logged and log and (path := claim_log_path(log, experiment.files.values())):
             self._logged.open(path, None)
         self._wanted: Array | None = None
         self._thread = threading.Thread(

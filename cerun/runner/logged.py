@@ -1,6 +1,7 @@
 """An evaluator that logs the calls of another, and spares it those that are logged already."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -22,24 +23,34 @@ from cerun.engine.evaluation.single_calls import Call, CallsSingly
 from cerun.engine.steps import Step
 from cerun.engine.streams import Stream
 from cerun.errors import RunError
+from cerun.runner.experiment import EXTENDING_OPTIONS, Experiment
 from cerun.traces.call_log import CallLog, LoggedCall
+from cerun.traces.relocation import placeless
 
 
-def output_columns(problem: Problem) -> list[str]:
-    """The outputs that a log has beside the score."""
+def _fingerprint(experiment: Experiment) -> str:
+    """Of all that decides a call's outcome, so that another model's log is never taken back."""
+    options = placeless(experiment.config, experiment.digests)["problem"]
+    deciding = {k: v for k, v in options.items() if f"problem.{k}" not in EXTENDING_OPTIONS}
+    text = json.dumps([deciding, sorted(experiment.digests.values())], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _output_columns(problem: Problem) -> list[str]:
     return problem.output_columns() if isinstance(problem, NamesOutputs) else []
 
 
 @dataclass
 class _Names:
-    """Names the calls of one sample in turn: by its stream, their place, and the very candidate."""
+    """Names one sample's calls in turn: by the model, the stream, their place and the candidate."""
 
+    model: str
     stream: Stream
     position: int = 0
 
     def of(self, rows: Array) -> list[str]:
         first, self.position = self.position, self.position + len(rows)
-        sample = f"{self.stream.seed}{self.stream.key}"
+        sample = f"{self.model}{self.stream.seed}{self.stream.key}"
         return [
             "c"
             + hashlib.blake2b(f"{sample}{at}".encode() + row.tobytes(), digest_size=8).hexdigest()
@@ -50,8 +61,9 @@ class _Names:
 class Logged:
     """It is also a listener, since the log says which iteration a call belongs to."""
 
-    def __init__(self, inner: Evaluator, log: CallLog) -> None:
-        self._inner, self.log = inner, log
+    def __init__(self, inner: Evaluator, experiment: Experiment) -> None:
+        self._inner, self.log = inner, CallLog(_output_columns(experiment.problem))
+        self._model = _fingerprint(experiment)
         self._earlier: dict[str, LoggedCall] = {}
         self._iteration = 1
 
@@ -76,7 +88,7 @@ class Logged:
         rest = iter(blocks)
         if (first := next(rest, None)) is None:
             return iter(())
-        names, blocks = _Names(first.stream), chain([first], rest)
+        names, blocks = _Names(self._model, first.stream), chain([first], rest)
         if objective.batching.divisible and isinstance(inner := self._inner, CallsSingly):
             batches = (
                 self._singly(inner, objective, block, names, out_of_time) for block in blocks

@@ -10,13 +10,14 @@ from cerun.engine.contracts.abilities import IsCostly
 from cerun.engine.evaluation.evaluator import Evaluator, InProcess
 from cerun.engine.steps import Step, Totals
 from cerun.errors import InputError
+from cerun.formats.files.text import relative_if_possible
 from cerun.parallel.threads import Threads
 from cerun.parallel.workers import Workers
 from cerun.result import Result, SolveResult
 from cerun.runner.experiment import Experiment
-from cerun.runner.logged import Logged, output_columns
+from cerun.runner.logged import Logged
 from cerun.runner.tasks.table import task_for
-from cerun.traces.call_log import CallLog, claim_log_path, log_beside
+from cerun.traces.call_log import claim_log_path, log_beside
 from cerun.traces.codec import decode
 from cerun.traces.recorder import TraceRecorder
 from cerun.traces.storage import claim_trace_path, replace_atomically, require_writable
@@ -63,10 +64,9 @@ class Run:
     ) -> None:
         self.experiment = experiment
         self.evaluator = _evaluator(experiment, workers)
-        self._log = CallLog(output_columns(experiment.problem))
         self._logged = None
         if _is_logged(experiment, outputs, resumed):
-            self.evaluator = self._logged = Logged(self.evaluator, self._log)
+            self.evaluator = self._logged = Logged(self.evaluator, experiment)
         with experiment.document.blaming():
             self.task = task_for(experiment.command)(experiment, self.evaluator)
             self._start = _checkpoint(resumed, self.task.loop.start())
@@ -130,7 +130,7 @@ class Run:
             return None
         head = {key: getattr(self.experiment, key) for key in ("command", "config", "about")}
         if self._log_path and self._log_path != log_beside(path).absolute():
-            head["log"] = os.path.relpath(self._log_path, path.absolute().parent)
+            head["log"] = relative_if_possible(self._log_path, path.absolute().parent)
         digests, known_as = self.experiment.digests, self._known_as or path
         return TraceRecorder(
             path, known_as, head, digests, self._start, self._earlier_rows, self._earlier_answer
@@ -139,12 +139,19 @@ class Run:
     def _finish(
         self, recorder: TraceRecorder | None, state: Any, stop_reason: str, *causes: str
     ) -> Result:
-        self._log.close()
+        unlogged = self._close_log()
         result = self.task.result(state, stop_reason)
-        unwritten = [*self._write_solution(result), *filter(None, [self._log.fault])]
+        unwritten = [*self._write_solution(result), *unlogged]
         warnings = [*self.cautions, *result.warnings, *unwritten, *causes]
         result = replace(result, warnings=warnings)
         return recorder.close(result) if recorder else result
+
+    def _close_log(self) -> list[str]:
+        """Any warning that comes of it."""
+        if not self._logged:
+            return []
+        self._logged.log.close()
+        return [fault] if (fault := self._logged.log.fault) else []
 
     def _write_solution(self, result: Result) -> list[str]:
         """Any warning that comes of it."""

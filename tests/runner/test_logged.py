@@ -119,3 +119,12 @@ def test_a_file_that_is_no_log_is_left_alone(cli, write):
 def test_any_problem_can_be_logged():
     result = cerun.solve("published/knapsack", log="l.csv", stop={"max_iterations": 2}, N=50)
     assert len(rows_of("l.csv")) == result.evaluations == 100
+
+
+def test_another_models_log_is_not_taken_back(config, cli, write, monkeypatch):
+    cli("solve", config, "--out=t.json", "--log=t.calls.csv")
+    write("m.py", MODEL.replace("x * x", "x * x + 100"))
+    monkeypatch.setenv("STOP_AT", str(calls() + 3))
+    cli("solve", config, "--out=t.json")
+    assert cli("resume", "t.json", "--json").json["best_value"] > 190
+    assert read_trace("t.json")["iterations"][0]["best"] > 190

@@ -130,3 +130,11 @@ def _text_of(data: bytes, path: Path, encoding: str | None, advice: str) -> str:
     if guess:
         caution(f"{shown(path)} is not UTF-8, and was read as {guess}. To be sure, {advice}.")
     return text
+
+
+def relative_if_possible(path: Path, start: Path) -> str:
+    """On Windows no relative path leads to another drive."""
+    try:
+        return os.path.relpath(path, start)
+    except ValueError:
+        return str(path)

@@ -18,7 +18,8 @@ from cerun.errors import OptionError
 from cerun.formats.cells import INFINITY, is_number
 from cerun.formats.files.text import TextFile
 from cerun.formats.names import spelled_as, unified
-from cerun.formats.tables.table import Table, folded, read_table, without_unit
+from cerun.formats.tables.headers import read_table
+from cerun.formats.tables.table import Table, folded, without_unit
 
 END_COLUMNS = {
     "source": (

@@ -13,7 +13,7 @@ from cerun.formats.graphs.gml import is_gml, read_gml
 from cerun.formats.graphs.graphml import is_graphml, read_graphml
 from cerun.formats.graphs.numbered import NumberedGraph, read_numbered_graph
 from cerun.formats.tables.grids import read_grid, square_matrix
-from cerun.formats.tables.table import find_table
+from cerun.formats.tables.headers import find_table
 from cerun.formats.tables.triangles import read_triangle
 
 WEIGHT = {"weight": ("weight", "w", "value", "cost", "capacity")}

@@ -1,8 +1,8 @@
-"""Tables as spreadsheets save them: any usual separator, decimal commas, a title on top."""
+"""A table's columns by name, and its cells as numbers in any usual notation."""
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -14,45 +14,15 @@ from cerun.common.wording import listing, shortened
 from cerun.engine.arrays import Array
 from cerun.formats.cells import (
     INFINITY,
-    NOTHING,
     decimal_signs,
-    has_unit,
     is_number,
-    looks_numeric,
     plain_number,
     unclear_sign,
 )
 from cerun.formats.files.text import TextFile
-from cerun.formats.tables.rows import Row, split_rows, without_totals
+from cerun.formats.tables.rows import Row
 
-SEPARATORS = ",;\t|"
-# The header is looked for in this many rows.
-TITLE_ROWS = 30
-_MEASURES = {
-    *[
-        "mm",
-        "cm",
-        "m",
-        "km",
-        "ft",
-        "mi",
-        "miles",
-        "g",
-        "kg",
-        "t",
-        "lb",
-        "lbs",
-        "oz",
-        "ml",
-        "l",
-        "s",
-        "min",
-        "h",
-    ]
-}
 _UNIT_IN_HEADING = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
-# In a row of units, what may stand under a column of names.
-_NO_UNIT = re.compile(r"|-+|[(\[].*[)\]]|\(?units?\)?:?|text|string|name", re.IGNORECASE)
 
 
 def folded(name: str) -> str:
@@ -180,80 +150,3 @@ class Table:
     @cached_property
     def _columns_with_whole_numbers(self) -> set[int]:
         return {at for _, cells in self.rows for at, cell in enumerate(cells) if cell.isdecimal()}
-
-
-def find_table(file: TextFile, required: Mapping[str, Sequence[str]]) -> Table | None:
-    """The table whose header has each required column under one of its names."""
-    for separator, position, found in _header_matches(file, required):
-        if len(found) == len(required):
-            rows = split_rows(file, separator)[position:]
-            # A row that heads groups of columns may have such a name too, as in `Values`.
-            below = set(map(without_unit, rows[1][1])) if len(rows) > 2 else set()
-            is_above = all(below.intersection(names) for names in required.values())
-            return _table_from(file, separator, rows[is_above and not all(rows[0][1]) :])
-    return None
-
-
-def _header_matches(
-    file: TextFile, required: Mapping[str, Sequence[str]]
-) -> Iterator[tuple[str, int, list[str]]]:
-    for separator in file.separators(SEPARATORS):
-        for position, (_, cells) in enumerate(split_rows(file, separator, TITLE_ROWS)):
-            if sum(map(bool, cells)) > 1:
-                names = set(map(without_unit, cells))
-                yield separator, position, [c for c in required if names.intersection(required[c])]
-
-
-def read_table(file: TextFile, required: Mapping[str, Sequence[str]]) -> Table:
-    """`find_table`, but a file with no such header is refused, naming the missing columns."""
-    if table := find_table(file, required):
-        return table
-    best_found = max((found for *_, found in _header_matches(file, required)), key=len, default=[])
-    missing = [f"'{column}'" for column in required if column not in best_found]
-    raise file.error(
-        file.lines()[0][0],
-        f"found no header row with the column {listing(missing or required)}. "
-        f"The table needs {listing(required)}, separated by commas, semicolons or tabs.",
-    )
-
-
-def _table_from(file: TextFile, separator: str, rows: list[Row]) -> Table:
-    (header_line, header), *body = rows
-    names = [folded(name) for name in header if name]
-    for name in names:
-        if names.count(name) > 1:
-            raise file.error(header_line, f"the column '{name}' stands twice.")
-    if not body:
-        raise file.error(header_line, "the table has a header but no rows.")
-    width = max(column for column, name in enumerate(header) if name) + 1
-    for line, cells in body:
-        if any(cells[width:]):
-            hint = " A decimal comma needs ';' between the cells." if separator == "," else ""
-            raise file.error(line, f"expected {width} cells, found {len(cells)}.{hint}")
-    padded = [(line, (cells + [""] * width)[:width]) for line, cells in body]
-    units = padded.pop(0)[1] if _starts_with_units(padded) else []
-    while len(padded) > 1 and len(padded[-1][1][0].split()) > 2 and not any(padded[-1][1][1:]):
-        padded.pop()  # a footnote
-    table = Table(file, separator, header[:width], without_totals(padded), units)
-    if (column := table.find(("unit", "units"))) is not None:
-        stated = {cells[column].lower() for _, cells in table.rows} & _MEASURES
-        if len(stated) > 1:
-            raise file.error(
-                header_line, f"its rows are in {listing(sorted(stated))}. Use one unit."
-            )
-    return table
-
-
-def _starts_with_units(body: list[Row]) -> bool:
-    """Whether the first row has words over the columns of numbers, and names nothing."""
-    first, below = body[0][1], [cells for _, cells in body[1:TITLE_ROWS]]
-    numeric = [
-        any(looks_numeric(cells[c].rstrip(" %")) for cells in below) for c in range(len(first))
-    ]
-    units = [cell for cell, is_numeric in zip(first, numeric, strict=True) if is_numeric]
-    others = [cell for cell, is_numeric in zip(first, numeric, strict=True) if not is_numeric]
-    return bool(
-        (any(unit.lower() not in (*NOTHING, *INFINITY) for unit in units) or (others and units))
-        and not any(looks_numeric(unit.rstrip(" %")) or has_unit(unit) for unit in units)
-        and all(map(_NO_UNIT.fullmatch, others))
-    )

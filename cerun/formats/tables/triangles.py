@@ -7,8 +7,9 @@ from cerun.engine.arrays import Array
 from cerun.formats.cells import INFINITY, NOTHING, looks_numeric
 from cerun.formats.files.text import TextFile
 from cerun.formats.tables.grids import SEPARATORS, Grid
+from cerun.formats.tables.headers import TITLE_ROWS
 from cerun.formats.tables.rows import Row, is_remark, split_rows
-from cerun.formats.tables.table import TITLE_ROWS, Table
+from cerun.formats.tables.table import Table
 
 _GAPS = (*NOTHING, "x")
 

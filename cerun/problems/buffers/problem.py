@@ -14,7 +14,7 @@ from cerun.engine.contracts.options import File, NonNegative, Positive, count_up
 from cerun.engine.contracts.problem import Batching, Problem
 from cerun.engine.contracts.spaces import Allocations
 from cerun.errors import OptionError
-from cerun.formats.tables.table import read_table
+from cerun.formats.tables.headers import read_table
 from cerun.problems.shared.instance_options import FILE_KEYS, InstanceOptions
 
 COLUMNS = {

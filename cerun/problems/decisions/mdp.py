@@ -14,7 +14,8 @@ from cerun.engine.contracts.options import Label
 from cerun.engine.contracts.problem import Answer
 from cerun.errors import OptionError
 from cerun.formats.names import spelled_as, unified
-from cerun.formats.tables.table import Table, read_table
+from cerun.formats.tables.headers import read_table
+from cerun.formats.tables.table import Table
 from cerun.problems.decisions.base import PolicyOptions, PolicyProblem
 from cerun.problems.decisions.process import Process
 from cerun.problems.shared.graph_options import NameOptions

@@ -43,7 +43,10 @@ class _RemoteObjective:
     def score_block(self, block: tuple[Array, np.random.Generator]) -> Batch:
         return self._built().score_block(block[0].copy(), block[1])
 
-    def call(self, call: Call) -> Ended:
+    def call(self, call: Call) -> Ended | Call:
+        """The call comes back as it is from a process that needs the whole payload."""
+        if not self.payload.is_unpackable:
+            return call
         return made(self._built(), replace(call, row=call.row.copy()))
 
     def score_rows(self, chunk: tuple[Array, Array]) -> tuple[Batch, float]:
@@ -84,15 +87,20 @@ class OnWorkers:
     ) -> Iterator[Ended]:
         """A worker gets its next call only once its last is known here, so a kill loses one."""
         remote = _RemoteObjective(self._payload, objective.validation, objective.local_search)
-        waiting, pending = iter(calls), set[Future[Ended]]()
+        # A mesh may be large, so it is sent only to a worker that asks for it.
+        brief = replace(remote, payload=self._payload.by_name())
+        waiting, pending = iter(calls), set[Future[Ended | Call]]()
         while True:
             free = max(self._workers.count - len(pending), 0)
-            pending |= {self._workers.submit(remote.call, call) for call in islice(waiting, free)}
+            pending |= {self._workers.submit(brief.call, call) for call in islice(waiting, free)}
             if not pending:
                 return
             for future in self._workers.first_done(pending, out_of_time):
                 pending.remove(future)
-                yield future.result()
+                if isinstance(outcome := future.result(), Call):
+                    pending.add(self._workers.submit(remote.call, outcome))
+                else:
+                    yield outcome
 
     def _share_out(
         self, remote: _RemoteObjective, block: Block, result_of: Callable[[Future[Any]], Any]

@@ -36,6 +36,15 @@ class Payload:
         files = {path: (path.read_bytes(), path.stat().st_mode) for path in paths}
         return Payload(experiment.command, experiment.config, experiment.callables, files)
 
+    def by_name(self) -> "Payload":
+        """Nothing but its name, for a process that has unpacked it before."""
+        return Payload(self.command, {}, name=self.name)
+
+    @property
+    def is_unpackable(self) -> bool:
+        """Whether it is whole, or this process knows its name."""
+        return bool(self.config) or self.name in _unpacked
+
     def unpack(self) -> Experiment:
         """The experiment, which each process builds only once."""
         with _lock:

@@ -8,7 +8,7 @@ from cerun.common.wording import counted
 from cerun.config.settings import CountSettings, SearchSettings
 from cerun.engine.contracts.spaces import FromNormals, Space
 from cerun.engine.estimate.checked import FEW_INPUTS
-from cerun.engine.estimate.guided import learning_calls
+from cerun.engine.estimate.guided.estimator import learning_calls
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE
 from cerun.runner.tasks.task import Keys, Plan
 

@@ -13,7 +13,7 @@ from cerun.engine.contracts.spaces import FromNormals, RandomInputs, StandardNor
 from cerun.engine.estimate import levels
 from cerun.engine.estimate.checked import FEW_INPUTS, CheckedImportanceSampling
 from cerun.engine.estimate.estimator import Estimator
-from cerun.engine.estimate.guided import GuidedImportanceSampling, learning_calls
+from cerun.engine.estimate.guided.estimator import GuidedImportanceSampling, learning_calls
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, ImportanceSampling
 from cerun.engine.estimate.quantities import Probability, Quantity
 from cerun.engine.estimate.splitting.cells import Cells

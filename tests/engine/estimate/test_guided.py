@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import cerun
 from benchmarks.rare_cases import ALL
 from benchmarks.small_budgets import FRESH
-from cerun.engine.estimate.steering import Steering
+from cerun.engine.estimate.guided.steering import Steering
 from cerun.engine.surrogate import kriging
 from cerun.engine.surrogate.pieces import fit_pieces
 from tests.helpers import prepared, read_trace, rng, without_timings

@@ -16,6 +16,7 @@ from typing import IO, Any
 from cerun.common.programs import kill_with_children, running
 from cerun.engine.arrays import Array
 from cerun.errors import OptionError, RunError
+from cerun.formats.files.text import relative_if_possible
 from cerun.problems.model.calls.decks import Decks
 from cerun.problems.model.calls.outputs import Outputs
 from cerun.problems.model.calls.reports import reported, tail_of
@@ -59,7 +60,7 @@ class Command:
         named = (a for a in self.arguments if not (os.path.isabs(a) or (decks and decks.is_own(a))))
         paths = {name: self.directory / name for name in named}
         for source in decks.sources() if decks else ():
-            paths[os.path.relpath(source, self.directory)] = source
+            paths[relative_if_possible(source, self.directory)] = source
         return {name: path for name, path in paths.items() if os.path.isfile(path)}
 
     def __call__(self, candidate: Mapping[str, Any], seed: int, is_last_try: bool) -> Array | float:

@@ -7,8 +7,9 @@ import numpy as np
 from cerun.common.wording import listing
 from cerun.engine.arrays import Array
 from cerun.formats.files.text import read_text
+from cerun.formats.tables.headers import find_table
 from cerun.formats.tables.points import read_rows
-from cerun.formats.tables.table import find_table, without_unit
+from cerun.formats.tables.table import without_unit
 
 # An event rests on the edge of the data if this share of it takes one of so few outermost values.
 FEW, MOST_OF_IT = 5, 0.5

@@ -23,7 +23,8 @@ from cerun.engine.estimate.estimator import (
     count_evaluations,
     record_of,
 )
-from cerun.engine.estimate.guide import Design, Guide, fitted_design
+from cerun.engine.estimate.guided.guide import Design, Guide, fitted_design
+from cerun.engine.estimate.guided.steering import Steering, first_log_ratios, first_points
 from cerun.engine.estimate.importance_sampling import (
     FINAL_SAMPLE,
     LEVELS,
@@ -31,7 +32,6 @@ from cerun.engine.estimate.importance_sampling import (
     ImportanceState,
 )
 from cerun.engine.estimate.levels import Level
-from cerun.engine.estimate.steering import Steering, first_log_ratios, first_points
 from cerun.engine.steps import Step
 from cerun.engine.streams import Purpose, Stream
 
@@ -48,6 +48,8 @@ FIRST_ROUNDS, FIRST_SIZES, LATER_SIZES = 15, (100, 40), (1000, 6)
 LEAST_VARIANCE = 1.5
 # The terms are nearly equal, so that fewer effective draws than usual tell their error.
 FEWEST_DRAWS = 20
+# A final sample whose effective size is this share of its size needs no better surrogate.
+GOOD_SHARE = 0.1
 
 
 def learning_calls(budget: int | None) -> int:
@@ -91,19 +93,15 @@ class GuidedImportanceSampling(Estimator[GuidedState]):
         summary = self.plain.completed(summary, state)
         doubts = [Doubt.FEW_DRAWS] * (0 < summary.effective_size < FEWEST_DRAWS)
         if not self.plain.came_to_event(state) and (doubts or not summary.hits):
-            doubts.insert(
-                0,
-                Doubt.LEVELS_CAPPED
-                if state.iterations >= self.plain.max_levels
-                else Doubt.OUT_OF_CALLS,
-            )
-        design = state.design
-        has_several = design and design.has_several_regions(self.plain.quantity.threshold)
-        is_sparse = (
-            design is not None and len(design.points) < CALLS_TO_SEE_ALL * design.points.shape[1]
-        )
-        doubts += [Doubt.UNCHECKED] * (self.may_lose_regions or bool(has_several and is_sparse))
+            is_capped = state.iterations >= self.plain.max_levels
+            doubts.insert(0, Doubt.LEVELS_CAPPED if is_capped else Doubt.OUT_OF_CALLS)
+        if self.may_lose_regions or (state.design and self._may_hide_regions(state.design)):
+            doubts.append(Doubt.UNCHECKED)
         return replace(summary, doubts=tuple(doubts), choice=Choice.GUIDED)
+
+    def _may_hide_regions(self, design: Design) -> bool:
+        is_sparse = len(design.points) < CALLS_TO_SEE_ALL * self.plain.inputs.size
+        return is_sparse and design.has_several_regions(self.plain.quantity.threshold)
 
     @property
     def _finishing(self) -> ImportanceSampling:
@@ -116,16 +114,11 @@ class GuidedImportanceSampling(Estimator[GuidedState]):
         return min(self.plain.max_levels, calls // self.plain.sample_size)
 
     def _has_learned(self, state: GuidedState) -> bool:
-        plain = self.plain
-        has_room = (
-            plain.budget.affordable(plain.sample_size, state.evaluations) == plain.sample_size
-        )
+        plain, size = self.plain, self.plain.sample_size
         # Under a larger budget a resumed run learns more, unless its final sample goes well.
-        if (
-            state.final.effective_size >= FEWEST_DRAWS
-            and state.final.count < 10 * state.final.effective_size
-        ):
+        if state.final.effective_size >= max(FEWEST_DRAWS, GOOD_SHARE * state.final.count):
             return True
+        has_room = plain.budget.affordable(size, state.evaluations) == size
         is_late = plain.level_budget.out_of_time(state.seconds)
         return state.iterations >= self.learning_iterations or is_late or not has_room
 

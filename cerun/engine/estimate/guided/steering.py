@@ -8,7 +8,7 @@ import numpy as np
 
 from cerun.engine.arrays import Array, Parameters, log_sum_exp, relative_weights
 from cerun.engine.contracts.sampler import Sampler
-from cerun.engine.estimate.guide import Guide
+from cerun.engine.estimate.guided.guide import Guide
 
 # A level on the surrogate: its draws, and those of the last iteration; and its elite's share.
 FREE_DRAWS, LAST_FREE_DRAWS, ELITE_SHARE = 1500, 4000, 0.1
