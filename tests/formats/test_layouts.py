@@ -1,6 +1,7 @@
 """Whatever in a file changes the problem is honoured, or refused by name."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -355,3 +356,20 @@ def test_tables_of_another_question(write, problem, text, named):
 )
 def test_distances_that_may_mean_something_else(write, text):
     assert "taken as" in prepared("tsp", f"problem.instance={write('t.csv', text)}").cautions[0]
+
+
+def test_cycles_through_many_fixed_edges(write):
+    fixed = edge_list((node, node + 1) for node in range(1, 41, 2))
+    edges = edge_list(itertools.combinations(range(50), 2))
+    text = f"DIMENSION: 50\nEDGE_DATA_SECTION\n{edges}FIXED_EDGES_SECTION\n{fixed}"
+    assert_counts("hamiltonian_cycles", write("g.hcp", text), math.factorial(29) * 2.0**19)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_directed_cycles_through_fixed_arcs(write, seed):
+    edges, fixed = random_graph(seed)
+    text = f"DIMENSION: 8\nEDGE_DATA_SECTION\n{edge_list(edges)}FIXED_EDGES:\n{edge_list(fixed)}"
+    result = cerun.count(
+        "hamiltonian_cycles", problem={"instance": write("g", text), "directed": True}, seed=1
+    )
+    assert result.estimate == pytest.approx(len(list(cycles(8, edges, fixed, False))), rel=0.02)

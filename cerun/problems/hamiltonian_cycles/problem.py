@@ -47,11 +47,16 @@ class HamiltonianCycles(CountedSet):
             raise OptionError("edges", "a cycle needs three nodes or more.")
         edges = counted(int(arcs.sum()) // (1 if directed else 2), "edge")
         self.description = f"{counted(len(arcs), 'node')}, {edges}"
+        size = len(arcs)
         if len(fixed):
             self.description += f", {len(fixed):,} fixed"
             arcs = _with_node_on_each(fixed, arcs, directed)
         starts, heads = np.append(0, np.cumsum(arcs.sum(axis=1))), np.nonzero(arcs)[1].copy()
-        build = partial(walk_cycles, starts, heads, arcs[:, 0].astype(np.int64), not directed)
+        # A walk that sets out along a fixed edge has only that direction.
+        is_walked_twice = not directed and not len(fixed)
+        build = partial(
+            walk_cycles, starts, heads, arcs[:, 0].astype(np.int64), size, is_walked_twice
+        )
         self.space = Constructions(len(arcs), 2 * MOST_WAYS + 2, build)
 
 
@@ -77,10 +82,20 @@ def _graph(options: HamiltonianCycles.Options) -> tuple[Array, bool, Array]:
 
 
 def _with_node_on_each(fixed: Array, arcs: Array, directed: bool) -> Array:
-    """A cycle must visit a new node in the middle of a fixed edge, and so must take that edge."""
-    limits.require_at_most(len(fixed), len(arcs), "The number of fixed edges")
-    (tails, heads), middles = fixed.T, len(arcs) + np.arange(len(fixed))
+    """A cycle must visit a new node in the middle of a fixed edge, and so must take that edge.
+
+    Arcs that no such cycle can take are dropped, and node 0 becomes the end of a fixed edge.
+    """
+    size = len(arcs)
+    limits.require_at_most(len(fixed), size, "The number of fixed edges")
+    (tails, heads), middles = fixed.T, size + np.arange(len(fixed))
+    degrees = np.bincount(fixed.ravel(), minlength=size + len(fixed))
     arcs = np.pad(arcs, (0, len(fixed)))
     arcs[tails, heads] = arcs[heads, tails] = False
+    leaving, entering = (tails, heads) if directed else (degrees > 1, degrees > 1)
+    arcs[leaving] = arcs[:, entering] = False
     arcs[tails, middles] = arcs[middles, heads] = True
-    return arcs if directed else arcs | arcs.T
+    ends = tails if directed else fixed.ravel()
+    order, start = np.arange(len(arcs)), ends[np.argmin(degrees[ends])]
+    order[[0, start]] = start, 0
+    return (arcs if directed else arcs | arcs.T)[np.ix_(order, order)]
