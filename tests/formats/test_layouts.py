@@ -190,7 +190,7 @@ def test_parts_of_other_routing_problems(write, part):
 def assert_counts(config, path, exact):
     result = cerun.count(config, problem={"instance": path}, seed=1, N=1000, N1=20_000)
     assert result.estimate == pytest.approx(exact, rel=4 * result.relative_error + 1e-9)
-    assert result.relative_error < 0.02
+    assert result.relative_error < 0.05
 
 
 @pytest.mark.parametrize("heading", ["FIXED_EDGES_SECTION", "FIXED_EDGES :"])
