@@ -16,6 +16,8 @@ VARIABLES = 1_000_000
 # Cities, the items of a permutation and reals with a full covariance each need a square matrix.
 MATRIX_ROWS = 6_000
 RANDOM_INPUTS = 5_000
+# A normal's tail beyond this is no longer a floating-point number.
+FURTHEST_NORMAL = 37.5
 SWEEP_RUNS = 1_000_000
 ENUMERATED_POINTS = 2**20
 SAMPLE_SIZE = 10**8

@@ -7,11 +7,9 @@ import numpy as np
 
 from cerun.common import limits
 from cerun.engine.arrays import Array
-from cerun.formats.files.text import TextFile
+from cerun.formats.files.text import Lines, TextFile
 from cerun.formats.items import Items
 from cerun.formats.numbers import Numbers
-
-Lines = list[tuple[int, str]]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from cerun.common import limits
 from cerun.common.wording import shortened
 from cerun.errors import InputError
 from cerun.formats.cells import is_number
-from cerun.formats.files.text import TextFile
+from cerun.formats.files.text import Lines, TextFile
 from cerun.formats.item_lists import (
     is_pisinger_bundle,
     item_list_layout,
@@ -23,7 +23,6 @@ from cerun.formats.numbers import Numbers
 _PROBLEM_LINE = re.compile(r"problem\s+(\S+?)(?:\.dat)?", re.IGNORECASE)
 _COMMENT = re.compile(r"//|#")
 
-Lines = list[tuple[int, str]]
 Reading = Callable[[], list[Items]]
 
 

@@ -23,6 +23,9 @@ _LOOKALIKES = {
     "\u2212": "-",
 }
 
+# Each line with its number.
+Lines = list[tuple[int, str]]
+
 
 @dataclass(frozen=True)
 class TextFile:
@@ -42,7 +45,7 @@ class TextFile:
         """The signs that may stand between its cells."""
         return usual if self.sheet is None else "\t"
 
-    def lines(self) -> list[tuple[int, str]]:
+    def lines(self) -> Lines:
         """The lines that are not blank, stripped, each with its number."""
         numbered = enumerate(self.text.split("\n"), start=1)
         return [(number, stripped) for number, line in numbered if (stripped := line.strip())]

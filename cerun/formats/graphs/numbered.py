@@ -10,14 +10,12 @@ from cerun.common import limits
 from cerun.common.wording import listing, shortened
 from cerun.engine.arrays import Array
 from cerun.formats.cells import is_number
-from cerun.formats.files.text import TextFile
+from cerun.formats.files.text import Lines, TextFile
 from cerun.formats.graphs.edges import Columns, Edges
 from cerun.formats.numbers import Numbers
 
 _DIMACS = re.compile(r"^p[ \t]+(edges?|col|sp)[ \t]+(\d+[ \t]+\d+)[ \t]*$", re.MULTILINE)
 _MATRIX_MARKET = re.compile(r"\s*%%?MatrixMarket", re.IGNORECASE)
-
-Lines = list[tuple[int, str]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,7 +99,8 @@ def square_matrix(
     return grid.values, beside
 
 
-def _count_up(cells: list[str]) -> bool:
+def count_up(cells: list[str]) -> bool:
+    """Whether they are the whole numbers in turn, from 0 or from 1."""
     return any(cells == [*map(str, range(first, first + len(cells)))] for first in (0, 1))
 
 
@@ -111,7 +112,7 @@ def _fill_corner_of_bare_matrix(file: TextFile, rows: list[Row]) -> None:
     ):
         return
     line, first = body[0]
-    if all(map(looks_numeric, first[1:])) and not _count_up(first[1:]):
+    if all(map(looks_numeric, first[1:])) and not count_up(first[1:]):
         if all(map(str.isdecimal, first[1:])) and first[1:] == sorted(set(first[1:])):
             file.caution(line, "this row is taken as numbers. If it holds names, put a word first.")
         for at, (_, cells) in enumerate(body):
@@ -136,7 +137,7 @@ def _header_and_body(
         is_corner = not cells[0] and len(rows) - position == len(cells)
         if not looks_numeric(cells[0]) and len(cells) > 2:
             is_corner |= cells[1:] == [below[0] for _, below in rows[position + 1 :]]
-            is_corner |= cells[0].lower() in _CORNERS and _count_up(cells[1:])
+            is_corner |= cells[0].lower() in _CORNERS and count_up(cells[1:])
         return numeric >= max(1, min(len(cells) - 2, len(cells) // 2 + 1)) and not is_corner
 
     first = next((i for i, (_, cells) in enumerate(rows) if is_data(i, cells)), None)

@@ -6,7 +6,7 @@ from cerun.common import limits
 from cerun.engine.arrays import Array
 from cerun.formats.cells import INFINITY, NOTHING, looks_numeric
 from cerun.formats.files.text import TextFile
-from cerun.formats.tables.grids import SEPARATORS, Grid
+from cerun.formats.tables.grids import SEPARATORS, Grid, count_up
 from cerun.formats.tables.headers import TITLE_ROWS
 from cerun.formats.tables.rows import Row, is_remark, split_rows
 from cerun.formats.tables.table import Table
@@ -127,7 +127,7 @@ def _are_names(names: list[str], above: list[Row]) -> bool:
     header = _header_and_rest([*above[-1:], *((0, [name]) for name in names)])[0]
     if header and not header[0] and all(map(_is_entry, names)):
         # Over a blank diagonal, the first row of a symmetric matrix would repeat its first column.
-        return names in ([*map(str, range(first, first + len(names)))] for first in (0, 1))
+        return count_up(names)
     return all(names) and (bool(header) or not any(map(_is_entry, names)))
 
 

@@ -32,14 +32,14 @@ class Formulas:
             with terms.blaming(f"constraints.{position}"):
                 self._constraints.append(violation(parser, text, options.tolerance))
                 self._activities.append(activity(parser, text))
-        written = options.formula or options.score or next(iter(self.outputs.sizes), None)
+        of_outputs = options.score or next(iter(self.outputs.sizes), None)
+        written = of_outputs if options.formula is None else options.formula
         used = names_in(written, *options.constraints)
         self._used = [
             at for at, name in enumerate(self.outputs.columns) if name.partition("[")[0] in used
         ]
         with terms.blaming("score" if options.formula is None else "formula"):
-            is_formula = written is not None or options.formula is not None
-            self._score = parser.number(written or "") if is_formula else None
+            self._score = None if written is None else parser.number(written)
 
     def scores(self, samples: Array, calls: Calls | None) -> Array | Scores:
         """`calls` are None for a model that is a formula."""

@@ -6,15 +6,13 @@ from typing import Generic
 
 import numpy as np
 
+from cerun.common.limits import FURTHEST_NORMAL
 from cerun.engine.arrays import Array
 from cerun.engine.estimate.estimator import Counted, count_evaluations
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.evaluation.evaluator import OutOfTime
 from cerun.engine.streams import Stream
 from cerun.errors import RunError
-
-# A normal's tail beyond this is no longer a floating-point number.
-FURTHEST = 37.5
 
 
 class TimeIsOut(Exception):
@@ -45,7 +43,11 @@ class LimitState(Generic[Counted]):
         if self._batches and self._out_of_time():
             raise TimeIsOut
         is_scaled = bool(np.any(scale != 1))
-        inputs = np.clip(scale * points, -FURTHEST, FURTHEST) if is_scaled else points.copy()
+        inputs = (
+            np.clip(scale * points, -FURTHEST_NORMAL, FURTHEST_NORMAL)
+            if is_scaled
+            else points.copy()
+        )
         stream, self._batches = self._stream.child(self._batches), self._batches + 1
         try:
             batch = self._sampling.score(self._from_normals(inputs), stream, self._out_of_time)

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, PlainSerializer, WithJsonSchema, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PrivateAttr,
+    WithJsonSchema,
+    model_validator,
+)
 
 from cerun.common.wording import listing
 from cerun.engine.arrays import Array
@@ -41,6 +48,7 @@ class RandomVariable(Options):
     file: File | None = Field(None, description="For empirical: a table of measured values.")
     column: Label | None = Field(None, description="Its column, if it has several.")
     sheet: Label | None = Field(None, description="Its sheet, in a workbook.")
+    _measured: Array | None = PrivateAttr(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -58,6 +66,7 @@ class RandomVariable(Options):
         common_size(self.length)
         if self.distribution != "empirical" and (self.file or self.column or self.sheet):
             raise ValueError("only the distribution empirical is read from a file.")
+        self._measured = self._read_measurements()
         self.transform()
         return self
 
@@ -74,7 +83,10 @@ class RandomVariable(Options):
         return not lists or self.distribution in ("discrete", "empirical")
 
     def measurements(self) -> Array | None:
-        """An empirical input's values, within any bounds."""
+        """An empirical input's values, within any bounds. Its file is read only once."""
+        return self._measured
+
+    def _read_measurements(self) -> Array | None:
         if self.distribution != "empirical":
             return None
         given, low, high = self._parameters()

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cerun.common.limits import FURTHEST_NORMAL
 from cerun.engine.arrays import Array
 
-# A normal's tail beyond this is no longer a floating-point number.
-FURTHEST, HALVINGS = 37.5, 64
+HALVINGS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +41,14 @@ def truncated(whole: Callable[[Array], Array], low: Array, high: Array, entries:
         # Taken in the tail that they lie in, where their chances have all their digits.
         near, far = np.where(start > 0, -start, end), np.where(start > 0, -end, start)
         between = log_ndtr(near) + np.log(-np.expm1(log_ndtr(far) - log_ndtr(near)))
-    if not (np.isfinite(between) & (near > 1 - FURTHEST)).all():
+    if not (np.isfinite(between) & (near > 1 - FURTHEST_NORMAL)).all():
         raise ValueError("the distribution has no values between low and high.")
     return Truncated(whole, low, high, (log_ndtr(start), between, log_ndtr(-end)))
 
 
 def _first_z(holds: Callable[[Array], Array], entries: int) -> Array:
     """For each entry, by bisection, where a condition begins to hold as z rises."""
-    before, after = np.full((1, entries), -FURTHEST), np.full((1, entries), FURTHEST)
+    before, after = np.full((1, entries), -FURTHEST_NORMAL), np.full((1, entries), FURTHEST_NORMAL)
     for _ in range(HALVINGS):
         is_past = holds(middle := (before + after) / 2)
         before, after = np.where(is_past, before, middle), np.where(is_past, middle, after)
