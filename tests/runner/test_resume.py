@@ -91,6 +91,17 @@ def test_a_changed_file_or_method_is_refused(cli, write):
     assert Path("t.json").read_text() == before
 
 
+def test_an_edited_module_of_a_function_is_refused(cli, write, monkeypatch):
+    module = write("library/edited_beam.py", "def mass(x): return x**2")
+    monkeypatch.syspath_prepend(module.parent)
+    write("c.yaml", "problem: {name: model, function: 'edited_beam:mass', variables: {x: {}}}")
+    cli("solve", "c.yaml", "stop.max_iterations=2", "--out", "t.json")
+    assert cli("resume", "t.json", "stop.max_iterations=3").status == 0
+    module.write_text("def mass(x): return (x - 1)**2")
+    outcome = cli("resume", "t.json", "stop.max_iterations=4")
+    assert outcome.status == 2 and "edited_beam.py has changed" in outcome.err
+
+
 def test_running_a_trace_again_warns_of_a_changed_file(cli, write):
     path = write("bits.txt", "0101")
     cli("solve", "hidden_vector", f"problem.instance={path}", "--out", "t.json")

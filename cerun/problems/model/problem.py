@@ -28,12 +28,11 @@ from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
 from cerun.engine.contracts.spaces import RandomInputs, StandardNormals
 from cerun.errors import OptionError
-from cerun.formats.user_code import split_reference
 from cerun.formulas.constants import names_in, require_names
 from cerun.problems.model.calls.commands import Command
 from cerun.problems.model.calls.construction import callable_of
 from cerun.problems.model.calls.decks import FAILED_CALLS
-from cerun.problems.model.calls.functions import Function
+from cerun.problems.model.calls.functions import Function, source_of
 from cerun.problems.model.calls.simulator import Simulator, told_calls
 from cerun.problems.model.calls.streamed import StreamedFunction
 from cerun.problems.model.construction import USE_STREAMS, layout_of
@@ -138,8 +137,8 @@ class Model(
         if isinstance(command := self._call, Command):
             return files | {f"command {name}": path for name, path in command.files().items()}
         function = self._options.function
-        parts = split_reference(function) if isinstance(function, str) else None
-        return files | ({"function": parts[0]} if parts else {})
+        source = source_of(function) if isinstance(function, str) else None
+        return files | ({"function": source} if source else {})
 
     def advice_on_failures(self) -> str:
         call = self._call

@@ -1,8 +1,10 @@
 """A model that is a Python function."""
 
 import inspect
+import sys
 from collections.abc import Callable, Collection, Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -89,6 +91,14 @@ def _for_code(constant: Any) -> Any:
     array = np.array(constant)
     array.flags.writeable = False
     return array
+
+
+def source_of(reference: str) -> Path | None:
+    """The file that a loaded `file.py:function` or `module:function` names, if there is one."""
+    if parts := split_reference(reference):
+        return parts[0]
+    file = getattr(sys.modules.get(reference.partition(":")[0]), "__file__", None)
+    return Path(file).absolute() if file and Path(file).is_file() else None
 
 
 def _load(reference: str) -> Any:
