@@ -1,3 +1,4 @@
+import compileall
 import json
 import os
 import sys
@@ -7,7 +8,14 @@ from textwrap import dedent
 
 import pytest
 
+import cerun
 from cerun.cli.app import main
+
+
+def pytest_configure(config):
+    # Many tests start cerun as a process. Under PYTHONDONTWRITEBYTECODE each would compile it.
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(Path(cerun.__file__).parent, quiet=2)
 
 
 @pytest.fixture(autouse=True)
