@@ -1,10 +1,8 @@
 """Runs the examples of the README and the manual, in the order in which they stand."""
 
-import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -20,7 +18,6 @@ NOT_RUN = re.compile(r"pip install|-m benchmarks|dask ")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_work_and_links_lead_somewhere(page, write):
     text = page.read_text()
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, code in BLOCK.findall(text):
         if named := FILE_NAME.match(code):
             write(named[1], code)
@@ -28,9 +25,7 @@ def test_examples_work_and_links_lead_somewhere(page, write):
             prepared(write("example.yaml", code))
         elif language in ("sh", "python") and not NOT_RUN.search(code):
             command = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
-            run = subprocess.run(
-                [*command, code], env=os.environ | {"PATH": path}, capture_output=True, text=True
-            )
+            run = subprocess.run([*command, code], capture_output=True, text=True)
             assert run.returncode == 0, f"{code}\n{run.stderr}"
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page

@@ -82,7 +82,9 @@ def damaged(text, tries):
         yield "".join(words)
 
 
-def assert_read_or_refused(text, config, *overrides):
+def assert_read_or_refused(text, file, config, *overrides):
+    Path(file).unlink(missing_ok=True)  # writing over a file makes ext4 wait for the disk
+    Path(file).write_text(text)
     try:
         prepared(config, *overrides)
     except cerun.InputError as error:
@@ -94,17 +96,16 @@ def assert_read_or_refused(text, config, *overrides):
 
 @pytest.mark.parametrize(("arguments", "text"), FILES, ids=[arguments[0] for arguments, _ in FILES])
 def test_instances(arguments, text):
+    config, overrides = bundled_config(arguments[0]), arguments[1:]
     for broken in damaged(text, 150):
-        Path("data").write_text(broken)
-        assert_read_or_refused(broken, *arguments, "problem.instance=data")
+        assert_read_or_refused(broken, "data", config, *overrides, "problem.instance=data")
 
 
 @pytest.mark.parametrize("name", [name for name in bundled_names() if "/" not in name])
 def test_configs(name):
     text = re.sub(r"#.*\n", "\n", bundled_config(name).read_text()).replace("../", f"{ROOT}/")
     for broken in damaged(text, 60):
-        Path("c.yaml").write_text(broken)
-        assert_read_or_refused(broken, "c.yaml")
+        assert_read_or_refused(broken, "c.yaml", "c.yaml")
 
 
 def test_formulas():

@@ -29,6 +29,7 @@ def cluster_of(workers, processes=False):
         protocol="tcp://",
         host="127.0.0.1",
         dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # or it takes port 8787 anyway
     )
 
 

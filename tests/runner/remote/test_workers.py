@@ -3,13 +3,13 @@ import shutil
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cerun
 from cerun.parallel.threads import Threads
 from cerun.runner.remote.payload import Payload
 from tests.helpers import prepared, read_trace, without_timings
+from tests.parallel.test_cluster import cluster_of
 
 # A worker that finds the file `die` takes it away and dies.
 MODEL = """
@@ -28,9 +28,7 @@ MODEL = """
 
 @pytest.fixture(scope="module")
 def scheduler():
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+    with cluster_of(2, processes=True) as cluster:
         yield cluster.scheduler_address
 
 
