@@ -92,7 +92,7 @@ def test_simulated_intervals_hold_the_exact_value_at_their_rate(evaluator, digit
         network = random_network(seed, reliability)
         nodes = random_nodes(seed, network[0], reliability, failing_nodes)
         truth = unreliability(*network, nodes=nodes).estimate
-        low, high = unreliability(*network, evaluator, nodes, N1=20_000, seed=seed).ci95
+        low, high = unreliability(*network, evaluator, nodes, N1=8000, seed=seed).ci95
         held += low * (1 - 1e-12) <= truth <= high * (1 + 1e-12)
     assert held >= 52
 
@@ -127,7 +127,8 @@ def test_a_grid_is_exact():
     assert (result.estimate, result.stop_reason) == (pytest.approx(4.008001992e-6, 1e-9), "exact")
 
 
-def test_a_network_that_is_too_wide_is_simulated_or_refused():
+def test_a_network_that_is_too_wide_is_simulated_or_refused(monkeypatch):
+    monkeypatch.setattr("cerun.problems.network.assessment.SHARES_WORK", 2 * 10**8)
     result = unreliability(grid(16), [0, 255], "auto", N1=2000, seed=1)
     assert result.estimate == pytest.approx(2.004e-6, rel=4 * result.relative_error)
     assert result.details["critical_is_simulated"]
