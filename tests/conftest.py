@@ -1,4 +1,3 @@
-import compileall
 import json
 import os
 import sys
@@ -8,18 +7,17 @@ from textwrap import dedent
 
 import pytest
 
-import cerun
 from cerun.cli.app import main
 
 
-def pytest_configure(config):
+def pytest_configure():
     # The tests run side by side, so BLAS's threads would only spin on each other's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # As in an activated environment. Another `python3` may be a shim that is slow to start.
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    # Many tests start cerun as a process. Under PYTHONDONTWRITEBYTECODE each would compile it.
-    if not hasattr(config, "workerinput"):
-        compileall.compile_dir(Path(cerun.__file__).parent, quiet=2)
+    # Many tests start a process, which would otherwise compile all that it imports once more.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
 
 
 @pytest.fixture(autouse=True)
