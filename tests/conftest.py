@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import sys
@@ -18,6 +19,10 @@ def pytest_configure():
     # Many tests start a process, which would otherwise compile all that it imports once more.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what is imported stays, so the collector need not go through it again
 
 
 @pytest.fixture(autouse=True)
