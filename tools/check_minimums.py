@@ -35,7 +35,8 @@ def main() -> int:
         subprocess.run(install, check=True)
         # Another Numba's kernels must not push those of the usual one out of the cache.
         environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder) / "kernels")}
-        return subprocess.call([python, "-m", "pytest", *sys.argv[1:]], cwd=ROOT, env=environment)
+        tests = [python, "-m", "pytest", "-m", "", *sys.argv[1:]]  # with the manual's examples
+        return subprocess.call(tests, cwd=ROOT, env=environment)
 
 
 if __name__ == "__main__":
