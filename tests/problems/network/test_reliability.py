@@ -127,8 +127,7 @@ def test_a_grid_is_exact():
     assert (result.estimate, result.stop_reason) == (pytest.approx(4.008001992e-6, 1e-9), "exact")
 
 
-def test_a_network_that_is_too_wide_is_simulated_or_refused(monkeypatch):
-    monkeypatch.setattr("cerun.problems.network.assessment.SHARES_WORK", 2 * 10**8)
+def test_a_network_that_is_too_wide_is_simulated_or_refused():
     result = unreliability(grid(16), [0, 255], "auto", N1=2000, seed=1)
     assert result.estimate == pytest.approx(2.004e-6, rel=4 * result.relative_error)
     assert result.details["critical_is_simulated"]
