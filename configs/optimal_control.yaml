@@ -16,5 +16,4 @@ rho: 0.5
 alpha: 1
 stop:
   degenerate: 0.001
-  best_stall: 20
   max_iterations: 150

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -5,7 +7,8 @@ from scipy.interpolate import CubicSpline, interp1d
 
 import cerun
 from benchmarks import applications
-from tests.helpers import problem_of, refusal, rng
+from cerun.problems.control.problem import OptimalControl
+from tests.helpers import prepared, problem_of, refusal, rng
 
 SLOW_OR_STATISTICAL = ("control", "buffers")
 TAILLARD = "jobs, machines, seed :\n 3 2 8736 9 9\nprocessing times :\n 1 5 2\n 4 1 3\n"
@@ -163,3 +166,17 @@ def test_a_trap_does_not_hide_small_gains_from_policy_iteration(write):
     process = {"instance": write("m.csv", "\n".join(rows)), "discount": 1}
     result = cerun.solve("mdp", problem=process, seed=1)
     assert result.best_value == pytest.approx(-costs.min(axis=1).sum(), abs=1e-9)
+
+
+def test_a_lucky_early_control_does_not_end_the_search(monkeypatch):
+    usual, first = OptimalControl.score, [True]
+
+    def with_luck(problem, samples, rng):
+        costs = usual(problem, samples, rng)
+        costs[0] = math.tanh(1) + 1e-6 if first and first.pop() else costs[0]
+        return costs
+
+    monkeypatch.setattr(OptimalControl, "score", with_luck)
+    problem = prepared("linear_control").experiment.config["problem"]
+    result = cerun.solve({"problem": problem}, seed=1)
+    assert result.stop_reason == "degenerate" and result.best_value < math.tanh(1) + 1e-6

@@ -63,6 +63,10 @@ class OptimalControl(Problem):
         self._rates.append(self._parsed("running_cost", options.running_cost))
         self._terminal_cost = self._parsed("terminal_cost", options.terminal_cost)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its formulas do not pickle, so a copy is built from the options again."""
+        return OptimalControl, (self._options,)
+
     def _parsed(self, key: str, formula: str) -> terms.Term:
         options = self._options
         names = ["t", *options.states, *(() if key == "terminal_cost" else options.controls)]
@@ -119,7 +123,8 @@ class OptimalControl(Problem):
         }
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
-        stop = {"degenerate": to_digits(1e-3 * self._reals.std.min(), 1), "best_stall": 30}
+        # No best_stall: a lucky early draw can stay the best for long, while the elite improves.
+        stop = {"degenerate": to_digits(1e-3 * self._reals.std.min(), 1)}
         return {"sampler": "full_normal", "N": 100, "rho": 0.5, "alpha": 1, "stop": stop}
 
     def describe(self) -> str:

@@ -65,7 +65,10 @@ class PolicyProblem(Problem):
                 "alpha": 0.7,
                 "stop": {"best_stall": 2},
             }
-        return {"sampler": "policy", "N": 200, "rho": 0.1, "alpha": 0.1, "stop": {"best_stall": 50}}
+        # Good actions are learnt from the end backwards, so the start's score can stand still for
+        # longer where there are more states.
+        stop = {"gamma_stall": None, "best_stall": max(50, self.space.size)}
+        return {"sampler": "policy", "N": 200, "rho": 0.1, "alpha": 0.1, "stop": stop}
 
     def _answer(self, candidate: Array, solution: Any, shown: Any) -> Answer:
         process, warnings = self._process, []
