@@ -21,15 +21,18 @@ from cerun.formats.cells import INFINITY, spell_infinity
 from cerun.problems.model.inputs.families import FAMILIES, Transform, discrete, family_transform
 from cerun.problems.model.inputs.measured import read_measurements
 from cerun.problems.model.inputs.scipy_families import (
+    OF_ONE_LIST,
     frozen_transform,
     scipy_transform,
-    spelled_out,
 )
+from cerun.problems.model.inputs.scipy_objects import spelled_out
 from cerun.problems.model.inputs.truncation import truncated
 from cerun.problems.model.variables import Size, common_size
 
 # Families whose own parameters are called `low` and `high`.
 _BOUNDED = ("uniform", "scipy.randint")
+# Families whose lists describe one number, and are not an entry each.
+_LISTED = ("discrete", "empirical", *OF_ONE_LIST)
 
 
 def _written(distribution: Any) -> str:
@@ -85,14 +88,14 @@ class RandomVariable(Options):
     @property
     def length(self) -> int | None:
         """The number of entries, or None for a single number."""
-        is_listed = self.distribution in ("discrete", "empirical")
+        is_listed = self.distribution in _LISTED
         return common_size(self.size, *(() if is_listed else (self.model_extra or {}).values()))
 
     @property
     def has_like_entries(self) -> bool:
         """Whether all its entries have one distribution."""
         lists = [value for value in (self.model_extra or {}).values() if isinstance(value, list)]
-        return not lists or self.distribution in ("discrete", "empirical")
+        return not lists or self.distribution in _LISTED
 
     def measurements(self) -> Array | None:
         """An empirical input's values, within any bounds. Its file is read only once."""

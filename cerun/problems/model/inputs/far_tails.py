@@ -1,4 +1,4 @@
-"""The far tails of a SciPy distribution, from its density alone.
+"""The far tails of a continuous SciPy distribution, from its density alone.
 
 Many of SciPy's quantile functions go through 1 - q, and turn flat, infinite or wrong from q = 1e-12
 on. Densities keep their digits, so the tail is integrated from those.
@@ -25,8 +25,6 @@ LOG_STEP, REFINEMENTS, MOST_NODES = 0.5, 40, 10_000
 RESOLUTION = 1e-11
 # A value that moves by less than this share, as its chance falls by the factor e, is at a bound.
 STANDSTILL = 1e-5
-# A discrete tail is summed over this many single terms, and then over runs that grow by this.
-SINGLE_TERMS, GROWTH, RUNS = 1024, 1.005, 5000
 
 
 @dataclass(frozen=True)
@@ -39,12 +37,11 @@ class Tail:
     least_chance: float = 0.0
 
 
-def far_tail(frozen: Any, side: int, is_discrete: bool) -> Tail:
-    """The upper tail for `side` 1, and the lower for -1, of a distribution of one number."""
+def far_tail(frozen: Any, side: int) -> Tail:
+    """The upper tail for `side` 1, and the lower for -1, of a continuous distribution."""
     with np.errstate(all="ignore"):
         start = float(frozen.isf(FAR) if side > 0 else frozen.ppf(FAR))
-        tail = (_summed if is_discrete else _integrated)(frozen, side, start)
-        return tail or _as_far_as_sound(frozen, side)
+        return _integrated(frozen, side, start) or _as_far_as_sound(frozen, side)
 
 
 def _integrated(frozen: Any, side: int, start: float) -> Tail | None:
@@ -112,33 +109,6 @@ def _nodes(log_integrand: Callable[[Array], Array], last: float) -> tuple[Array,
     falls = np.isfinite(logs[1:]) & ((np.diff(logs) < 0) | (logs[1:] > logs[0] - 10))
     end = int(np.argmin(np.append(falls, False))) + 1
     return nodes[:end], logs[:end]
-
-
-def _summed(frozen: Any, side: int, start: float) -> Tail | None:
-    """Term by term near the start and near a bound, and in geometric series between."""
-    length = abs(float(frozen.support()[side > 0]) - start)
-    steps = np.unique(
-        np.rint(np.append(np.arange(SINGLE_TERMS), SINGLE_TERMS * GROWTH ** np.arange(RUNS)))
-    )
-    steps = steps[steps <= length]
-    steps = np.union1d(steps, length - steps) if length <= steps[-1] * GROWTH + 1 else steps
-    for count in 64, 1024, len(steps):  # some chances are slow to compute, and most tails are short
-        logs = frozen.logpmf(start + side * steps[:count])
-        if not logs[-1] > LOG_NOTHING:
-            break
-    end = int(np.argmin(np.append(logs > LOG_NOTHING, False)))
-    steps, logs, is_whole = steps[:end], logs[:end], end < len(logs) or steps[-1] == length
-    if len(steps) < 2:
-        return Tail(lambda log_chances: np.full(log_chances.shape, start)) if end else None
-    widths = np.diff(steps)
-    rates = np.where(np.diff(logs) == 0, -1e-300, np.diff(logs) / widths)
-    parts = logs[:-1] + rates + np.log(np.expm1(rates * widths) / np.expm1(rates))
-    # Entry i: minus the logarithm of the chance of a value more than steps[i] beyond the start.
-    depths = np.append(-np.logaddexp.accumulate(parts[::-1])[::-1], -LOG_NOTHING * 2)
-    least = 0.0 if is_whole else math.exp(logs[-1]) * steps[-1] / AGREEMENT
-    return Tail(
-        lambda log_chances: start + side * np.ceil(np.interp(-log_chances, depths, steps)), least
-    )
 
 
 def _as_far_as_sound(frozen: Any, side: int) -> Tail:

@@ -2,6 +2,8 @@
 
 This is Nataf's model (Liu and Der Kiureghian, 1986). By Mehler's formula, two transforms with the
 Hermite coefficients a and b have the covariance sum(a_k b_k r^k), where r is that of the normals.
+For transforms with steps that series is too slow near r = 1. So its remainder is bounded, and where
+the bound is too wide the covariance is integrated directly.
 """
 
 import math
@@ -18,6 +20,8 @@ TERMS, HALVINGS = 200, 50
 # A variance with more than this share beyond 11 standard deviations is taken as infinite.
 FAR_SHARE = 1e-3
 SLACK = 1e-3
+# The series may miss by this share of the distance from a correlation to 0, or to 1 or -1.
+PRECISION = 1e-3
 
 
 def normal_correlations(
@@ -49,6 +53,12 @@ def normal_correlations(
             )
     matrix = np.eye(len(names))
     solved = _solved(coefficients[:, one] * coefficients[:, other], cases[:, 2])
+    # By Cauchy and Schwarz, from the parts of the two variances that the series leaves out.
+    left_out = np.maximum(1 - np.square(coefficients).sum(axis=0), 0)
+    remainders = np.abs(solved) ** TERMS * np.sqrt(left_out[one] * left_out[other])
+    allowed = PRECISION * np.minimum(np.abs(cases[:, 2]), 1 - np.abs(cases[:, 2]))
+    for case in np.flatnonzero(remainders > allowed).tolist():
+        solved[case] = _solved_directly(shapes[one[case]], shapes[other[case]], cases[case, 2])
     matrix[ones, others] = matrix[others, ones] = solved[case_of.ravel()]
     return matrix
 
@@ -81,3 +91,38 @@ def _solved(products: Array, wanted: Array) -> Array:
         is_above = np.polynomial.polynomial.polyval(middle, products, tensor=False) > wanted
         low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
     return np.asarray((low + high) / 2)
+
+
+def _solved_directly(one: Array, other: Array, wanted: float) -> float:
+    from scipy.optimize import brentq
+
+    # Turning one transform round makes a negative correlation of the normals a positive one.
+    sign = 1 if wanted > 0 else -1
+
+    def excess(angle: float) -> float:
+        return sign * (_correlation(one, other[::sign], angle) - wanted)
+
+    # In the angle, the correlation of two steps has a finite slope at r = 1.
+    least = 1e-7
+    return sign * (1.0 if excess(least) <= 0 else math.cos(brentq(excess, least, 1.57)))
+
+
+def _correlation(one: Array, other: Array, angle: float) -> float:
+    """Of two standardised transforms, whose normals have the correlation r = cos(angle) > 0.
+
+    The normals' joint density is a factor for each, times a normal density of their difference.
+    So the double integral is a convolution.
+    """
+    from scipy.signal import fftconvolve
+    from scipy.special import ndtr
+
+    r, cell = math.cos(angle), GRID[1] - GRID[0]
+    factor, std = np.exp(-np.square(GRID) / (2 * (1 + r))), math.sin(angle) / math.sqrt(r)
+    # The chance that the difference leads from one cell of the grid to another, by their distance.
+    # It is the second difference of the normal density integrated twice, so it holds at any std.
+    far = np.abs(np.arange(-len(GRID), len(GRID) + 1)) * cell / std
+    twice = std * (np.exp(-np.square(far) / 2) / math.sqrt(2 * math.pi) - far * ndtr(-far))
+    kernel = np.diff(twice, 2) / cell
+    kernel[len(GRID) - 1] += 1
+    smoothed = fftconvolve(other * factor, kernel, mode="same")
+    return float(np.sum(one * factor * smoothed) * cell / math.sqrt(2 * math.pi * r))

@@ -5,9 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from cerun.common.wording import listing, nearest, shortened
+from cerun.common.wording import listing, nearest
 from cerun.engine.arrays import Array
+from cerun.problems.model.inputs.discrete_tails import discrete_tail, whole_as_tail
+from cerun.problems.model.inputs.families import Transform, discrete
 from cerun.problems.model.inputs.far_tails import FAR, Tail, far_tail
+from cerun.problems.model.inputs.scipy_objects import AsFrozen, is_random_variable, is_scipys
+
+# Families whose parameter is a list, and which still give a single number.
+OF_ONE_LIST = ("scipy.poisson_binom",)
 
 
 class Quantiles:
@@ -19,12 +25,17 @@ class Quantiles:
         rows = np.column_stack([*np.broadcast_arrays(0, *parameters.values())])[:, 1:]
         self._kinds, self._kind_of_entry = np.unique(rows, axis=0, return_inverse=True)
         self._tails: dict[tuple[int, int], Tail] = {}
+        self._is_summed = is_discrete and _has_only_chances(self._frozen(0))
 
     def __call__(self, z: Array) -> Array:
         from scipy.special import log_ndtr
 
         logs, values = log_ndtr(-np.abs(z)), np.empty(z.shape)
         kinds, is_far = np.broadcast_to(self._kind_of_entry.ravel(), z.shape), logs < math.log(FAR)
+        if self._is_summed:
+            # Only the lower far tail is not read from the upper one.
+            is_upper = (z > 0) | ~is_far
+            logs, z, is_far = np.where(is_upper, log_ndtr(-z), logs), is_upper, np.ones_like(is_far)
         for side, inverse, is_on_side in (
             (1, self._family.isf, z > 0),
             (-1, self._family.ppf, z <= 0),
@@ -46,12 +57,29 @@ class Quantiles:
     def _tail(self, kind: int, side: int) -> Tail:
         """Built when it is first needed, since many runs never go so far."""
         if (kind, side) not in self._tails:
-            frozen = self._family(**dict(zip(self._parameters, self._kinds[kind], strict=True)))
-            self._tails[kind, side] = far_tail(frozen, side, self._is_discrete)
+            frozen = self._frozen(kind)
+            if not self._is_discrete:
+                tail = far_tail(frozen, side)
+            elif self._is_summed and side > 0:
+                tail = whole_as_tail(frozen)
+            else:
+                tail = discrete_tail(frozen, side, may_have_gaps=not is_scipys(self._family))
+            self._tails[kind, side] = tail
         return self._tails[kind, side]
 
+    def _frozen(self, kind: int) -> Any:
+        return self._family(**dict(zip(self._parameters, self._kinds[kind], strict=True)))
 
-def scipy_transform(name: str, given: dict[str, Array]) -> Quantiles:
+
+def _has_only_chances(frozen: Any) -> bool:
+    """Whether a discrete family has no distribution function of its own, and a least value."""
+    from scipy import stats
+
+    own = getattr(type(getattr(frozen, "dist", None)), "_cdf", None)
+    return own is stats.rv_discrete._cdf and math.isfinite(frozen.support()[0])
+
+
+def scipy_transform(name: str, given: dict[str, Array]) -> Transform:
     """For `scipy.stats.NAME` with these parameters. Raises `ValueError` if there is none."""
     from scipy import stats
 
@@ -67,37 +95,21 @@ def scipy_transform(name: str, given: dict[str, Array]) -> Quantiles:
         )
     try:
         frozen = families[name](**given)
-        is_valid = np.isfinite(frozen.ppf(0.5)).all()
+        is_discrete = isinstance(families[name], stats.rv_discrete)
+        # A discrete median may be too far out to be found by adding up chances.
+        is_valid = (
+            ~np.isnan(frozen.support()[0]) if is_discrete else np.isfinite(frozen.ppf(0.5))
+        ).all()
     except TypeError:
         is_valid = False
     if not is_valid:
         scale = ["scale"] * isinstance(families[name], stats.rv_continuous)
         takes = listing([*filter(None, [families[name].shapes]), "loc", *scale])
         raise ValueError(f"these are no valid parameters of scipy.{name}, which takes {takes}.")
-    return Quantiles(families[name], given, isinstance(families[name], stats.rv_discrete))
-
-
-def spelled_out(frozen: Any) -> dict[str, Any]:
-    """A frozen distribution as a config would state it. One of the user's own stays as it is."""
-    from scipy import stats
-
-    kinds = stats.rv_continuous | stats.rv_discrete
-    if isinstance(frozen, kinds) and not frozen.numargs:
-        frozen = frozen()
-    if not hasattr(frozen, "dist") or not isinstance(frozen.dist, kinds):
-        raise ValueError(
-            f"expected a distribution's name, or a frozen one such as scipy.stats.norm(0, 1), "
-            f"found {shortened(repr(frozen))}."
-        )
-    family: Any = frozen.dist
-    is_known = type(family) in {type(vars(stats).get(str(family.name)))}
-    if not is_known:
-        return {"distribution": frozen}
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    return {"distribution": f"scipy.{family.name}"} | {
-        k: np.asarray(v).tolist() for k, v in given.items()
-    }
+    if f"scipy.{name}" in OF_ONE_LIST:
+        values = np.arange(given["p"].size + 1) + given.get("loc", 0)
+        return discrete(values, frozen.pmf(values))
+    return Quantiles(families[name], given, is_discrete)
 
 
 def frozen_transform(frozen: Any, given: dict[str, Array]) -> Quantiles:
@@ -108,7 +120,15 @@ def frozen_transform(frozen: Any, given: dict[str, Array]) -> Quantiles:
         raise ValueError(
             f"a frozen distribution has its parameters already, so drop {listing(given)}."
         )
-    return Quantiles(_Frozen(frozen), {}, isinstance(frozen.dist, stats.rv_discrete))
+    if is_random_variable(frozen):
+        is_discrete = (frozen := AsFrozen(frozen)).is_discrete
+    else:
+        is_discrete = isinstance(frozen.dist, stats.rv_discrete)
+    if np.size(frozen.support()[0]) > 1 or np.isnan(frozen.support()[0]):
+        raise ValueError(
+            "its parameters must be valid, and single numbers. For a vector, give the input a size."
+        )
+    return Quantiles(_Frozen(frozen), {}, is_discrete)
 
 
 class _Frozen:
