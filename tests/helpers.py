@@ -126,3 +126,17 @@ def assert_drawn_with(samples, chances):
 
 def solved(config, instance, **options):
     return cerun.solve(config, problem={"instance": instance, **options}, seed=1)
+
+
+def shell_model(write, script, deck="{{x}}", variables=None, calls=40, **options):
+    """A model whose program is a shell script, which finds its filled deck as in.txt."""
+    write("study/s.sh", f"#!/bin/sh\n{script}\n").chmod(0o755)
+    write("study/in.txt", deck)
+    options = {"command": ["./s.sh"], "templates": ["in.txt"], "directory": "study"} | options
+    config = model(variables or {"x": {"low": 0, "high": 10}}, **options)
+    return config | {"stop": {"max_evaluations": calls}}
+
+
+def doubts(result):
+    """A result's warnings, but for that of a budget which ended the search."""
+    return [warning for warning in result.warnings if "had not converged" not in warning]

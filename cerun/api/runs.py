@@ -34,7 +34,8 @@ def solve(
         config: A path, a bundled config's name, or a dict.
         out: A file for the trace, or a folder. Left out, none is written.
         log: A CSV file, which gets a row for each call of the model.
-        callback: Gets each iteration's row of `history`. Returning True ends the run.
+        callback: Gets each iteration's row of `history`. It ends the run by returning True, or by
+            raising `StopIteration`.
         workers: Score on this many processes.
         scheduler: Score on the Dask cluster at this address.
         **overrides: Keys of the config, dotted ones too, as in `**{"stop.max_seconds": 5}`.
@@ -122,8 +123,11 @@ def _run(
     from cerun.traces.history import History, row_of
 
     def is_enough(_: Record) -> bool:
+        try:
+            said = callback and callback(row_of(history.records[-1]))
+        except StopIteration:
+            return True
         # Not any true value: a callback may well end in `file.write(...)`.
-        said = callback and callback(row_of(history.records[-1]))
         return said is True or said is np.True_
 
     if callback is not None and not callable(callback):

@@ -26,14 +26,21 @@ class SweepRows(list[dict[str, Any]]):
         self._settings = settings
 
     def __repr__(self) -> str:
-        """A line for each setting. The rows themselves are too many to read."""
+        """A line for each setting and each warning. The rows themselves are too many to read."""
+        from cerun.report.numbers import show_interval
+        from cerun.sweeps.warnings import gathered_warnings
+
         lines = [f"{counted(len(self), 'run')}, a dict each"]
         for figures in self._settings[:SHOWN_SETTINGS]:
             known = {"mean": figures.mean, "std": figures.spread, "best": figures.best}
             parts = [f"{name} {value:.6g}" for name, value in known.items() if value is not None]
-            answered = f"{len(figures.values)} of {figures.runs} with an answer"
-            lines.append(f"{figures.setting.label}: {', '.join([*parts, answered])}")
-        return "\n".join(lines + ["..."] * (len(self._settings) > SHOWN_SETTINGS))
+            if figures.span_of_intervals:
+                parts.append(f"95% intervals {show_interval(figures.span_of_intervals)}")
+            parts.append(f"{len(figures.values)} of {figures.runs} with an answer")
+            parts += [f"{figures.warned} with warnings"] * bool(figures.warned)
+            lines.append(f"{figures.setting.label}: {', '.join(parts)}")
+        lines += ["..."] * (len(self._settings) > SHOWN_SETTINGS)
+        return "\n".join([*lines, *(f"warning: {w}" for w in gathered_warnings(self._settings))])
 
     def plot(self) -> "Figure":
         """The picture that `cerun plot` makes of a sweep."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -34,6 +34,8 @@ class Document:
     digests: Mapping[str, str] = field(default_factory=dict)
     # What was assumed in reading it.
     cautions: list[str] = field(default_factory=list)
+    # A stored config spells out every key. Of those without effect, the user had set only these.
+    idle_keys: Sequence[str] | None = None
 
     @staticmethod
     def of_yaml(file: TextFile) -> Document:

@@ -1,6 +1,6 @@
 """Names for the arrays that pass through the engine."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -44,3 +44,13 @@ def cities_beside(tours: Array, sides: int, dtype: Any) -> Array:
     for side, shift in zip(beside, (-1, 1), strict=False):
         np.put_along_axis(side, tours, np.roll(tours, shift, axis=1), axis=1)
     return beside
+
+
+def table_of(rows: Sequence[Sequence[Any]]) -> Array:
+    """A matrix of floats; or of objects, where some cell holds an array of its own."""
+    if not any(isinstance(cell, np.ndarray) for row in rows for cell in row):
+        return np.array(rows, dtype=float)
+    table = np.empty((len(rows), len(rows[0])), dtype=object)
+    for row, column in np.ndindex(table.shape):
+        table[row, column] = rows[row][column]
+    return table

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -59,7 +59,7 @@ class ConstraintReader:
 
     def margins(self, text: str) -> list[Margin]:
         """Those of a valid constraint."""
-        return [*self._margins(syntax_tree(text))]
+        return [*map(_of_fixed_size, self._margins(syntax_tree(text)))]
 
     def activity(self, text: str) -> Term:
         """Not 0 where the sides of some comparison in a valid constraint are all but equal."""
@@ -99,7 +99,9 @@ class ConstraintReader:
         if self.tolerance is not None:
             return terms.constant(self.tolerance)
         excess = self._excess(left, right)
-        typical = terms.constant(np.nan_to_num(self.typical_size(excess)).reshape(excess.shape))
+        typical = terms.constant(0)
+        if excess.shape != terms.ANY_LENGTH:
+            typical = terms.constant(np.nan_to_num(self.typical_size(excess)).reshape(excess.shape))
         fixed = self._largest_constant(left, right)
 
         def tolerance(size: Array, total: Array) -> Array:
@@ -164,6 +166,18 @@ class ConstraintReader:
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]) if name == extreme:
                 return [term for inner in arguments for term in self._branches(inner, extreme)]
         return [self._term(node)]
+
+
+def _of_fixed_size(margin: Margin) -> Margin:
+    """A search needs a fixed number of margins, so a vector of any length gives its worst."""
+    if margin.term.shape != terms.ANY_LENGTH:
+        return margin
+
+    def worst(excess: Array) -> Array:
+        at = (np.abs(excess) if margin.is_equation else excess).argmax(axis=1, keepdims=True)
+        return np.take_along_axis(excess, at, axis=1)
+
+    return replace(margin, term=terms.derived(worst, [margin.term], ()))
 
 
 def _links(node: ast.Compare) -> Iterator[tuple[ast.cmpop, ast.expr, ast.expr]]:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cerun.engine.arrays import Array
 from cerun.formulas import terms
-from cerun.formulas.terms import FormulaError, Term
+from cerun.formulas.terms import ANY_LENGTH, FormulaError, LengthError, Term
 
 Index = Term | slice
 
@@ -26,6 +27,8 @@ def indexed(array: Term, indices: Sequence[Index]) -> Term:
     if len(indices) > len(array.shape):
         fault = "a matrix takes two indices" if array.shape[1:] else "it is not a matrix"
         raise FormulaError(f"{fault}, and was given {len(indices)}.")
+    if array.shape == ANY_LENGTH:
+        return _of_any_length(array, indices[0])
     indices = [*indices, *[slice(None)] * (len(array.shape) - len(indices))]
     along = [_positions(index, size) for index, size in zip(indices, array.shape, strict=True)]
     if len(along) == 1:
@@ -40,6 +43,25 @@ def indexed(array: Term, indices: Sequence[Index]) -> Term:
     if flat.is_constant:
         return terms.picked(array, flat.evaluate({}).astype(np.intp).reshape(flat.shape))
     return terms.looked_up(array, flat)
+
+
+def _of_any_length(vector: Term, index: Index) -> Term:
+    if isinstance(index, slice):
+        if index.step == 0:
+            raise FormulaError("the step of a slice cannot be 0.")
+        span, shape, wanted = index, ANY_LENGTH, "nothing in that slice"
+    elif index.is_constant and not index.shape:
+        span, shape = slice(at := whole(index), at + 1 or None), ()
+        wanted = f"no entry {at}"
+    else:
+        return terms.looked_up(vector, index)
+
+    def take(entries: Array) -> Array:
+        if not (taken := entries[:, span]).size:
+            raise LengthError(f"a vector of {entries.shape[1]:,} entries has {wanted}")
+        return taken
+
+    return terms.derived(take, [vector], shape)
 
 
 def _flat(rows: Term, columns: Term, matrix: Term) -> Term:

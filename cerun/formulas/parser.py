@@ -48,7 +48,8 @@ class Parser:
         """The term of a formula that gives one number for each candidate. A vector is refused."""
         term = self.checked(syntax_tree(text))
         if term.size != 1:
-            raise FormulaError(f"it gives {term.size} numbers, not one. Use sum, max or an index.")
+            count = "many" if term.shape == terms.ANY_LENGTH else term.size
+            raise FormulaError(f"it gives {count} numbers, not one. Use sum, max or an index.")
         return term
 
     def checked(self, node: ast.expr) -> Term:
@@ -140,7 +141,8 @@ class Parser:
         """A list of lists of one length is a matrix. Any other is a vector of all the entries."""
         parts = [*map(self._term, entries)]
         joined = terms.joined(parts)
-        if all(isinstance(e, ast.List) for e in entries) and len({p.size for p in parts}) == 1:
+        are_alike = len({part.size for part in parts}) == 1 and joined.shape != terms.ANY_LENGTH
+        if all(isinstance(entry, ast.List) for entry in entries) and are_alike:
             return replace(joined, shape=(len(parts), parts[0].size))
         return joined
 

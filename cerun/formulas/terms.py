@@ -16,10 +16,16 @@ from cerun.errors import InputError, OptionError
 # Each name's values: a row a candidate, and a column an entry.
 Values = Mapping[str, Array]
 Shape = tuple[int, ...]
+# The shape of a vector whose length is known only when it is evaluated.
+ANY_LENGTH: Shape = (-1,)
 
 
 class FormulaError(InputError):
     """A fault in a formula, before `blaming` has named its option."""
+
+
+class LengthError(Exception):
+    """A vector of any length has turned out to have one that does not suit its formula."""
 
 
 @contextmanager
@@ -44,7 +50,7 @@ class Term:
 
     @property
     def size(self) -> int:
-        """The number of its entries."""
+        """The number of its entries, or -1 for a vector of any length."""
         return math.prod(self.shape)
 
 
@@ -92,6 +98,10 @@ def require_room(shape: Shape, *operands: Term) -> None:
 def entrywise(operation: Callable[..., Array], operands: Sequence[Term]) -> Term:
     """Apply an operation entry by entry. A number is broadcast, and so is a vector over rows."""
     shapes = sorted({operand.shape for operand in operands} - {()}, key=lambda s: (len(s), s))
+    if ANY_LENGTH in shapes[:1] and shapes[1:]:
+        return entrywise(operation, [of_length(term, shapes[1][-1]) for term in operands])
+    if shapes == [ANY_LENGTH]:
+        return derived(_of_equal_lengths(operation, operands), operands, ANY_LENGTH)
     if not shapes[1:]:
         return derived(operation, operands, shapes[0] if shapes else ())
     if shapes[:-1] != [shapes[-1][1:]]:
@@ -101,6 +111,31 @@ def entrywise(operation: Callable[..., Array], operands: Sequence[Term]) -> Term
     columns = np.broadcast_to(np.arange(shapes[0][0]), shapes[1])
     tiled = [picked(term, columns) if term.shape == shapes[0] else term for term in operands]
     return derived(operation, tiled, shapes[1])
+
+
+def of_length(term: Term, length: int) -> Term:
+    """A vector of any length as one that must have this length. Any other term stays as it is."""
+
+    def checked(array: Array) -> Array:
+        _require_one_length([array.shape[1], length])
+        return array
+
+    return derived(checked, [term], (length,)) if term.shape == ANY_LENGTH else term
+
+
+def _of_equal_lengths(
+    operation: Callable[..., Array], operands: Sequence[Term]
+) -> Callable[..., Array]:
+    def checked(*arrays: Array) -> Array:
+        _require_one_length([a.shape[1] for a, t in zip(arrays, operands, strict=True) if t.shape])
+        return operation(*arrays)
+
+    return checked
+
+
+def _require_one_length(lengths: Sequence[int]) -> None:
+    if (least := min(lengths)) != (most := max(lengths)):
+        raise LengthError(f"vectors of {least:,} and of {most:,} entries cannot be combined")
 
 
 def picked(term: Term, positions: Array) -> Term:
@@ -135,7 +170,9 @@ def along_rows(operation: Callable[..., Array], term: Term) -> Term:
     """An operation such as `np.sort` on a vector, or on each row of a matrix."""
 
     def applied(array: Array) -> Array:
-        rows = operation(array.reshape(len(array), -1, term.shape[-1] if term.shape else 1), axis=2)
+        rows = operation(
+            array.reshape(len(array), term.shape[0] if term.shape[1:] else 1, -1), axis=2
+        )
         return np.asarray(rows.reshape(array.shape))
 
     return derived(applied, [term], term.shape)
@@ -143,6 +180,10 @@ def along_rows(operation: Callable[..., Array], term: Term) -> Term:
 
 def matrix_product(left: Term, right: Term) -> Term:
     """`left @ right`, of vectors and matrices."""
+    if left.shape == right.shape == ANY_LENGTH:
+        return over_entries(np.sum, entrywise(np.multiply, [left, right]))
+    if left.shape and right.shape:
+        left, right = of_length(left, right.shape[0]), of_length(right, left.shape[-1])
     if not left.shape or left.shape[-1:] != right.shape[:1]:
         first, second = (" x ".join(map(str, term.shape)) or "one" for term in (left, right))
         raise FormulaError(f"@ cannot multiply {first} by {second} entries. Use * entry by entry.")
@@ -167,7 +208,8 @@ def joined(parts: Sequence[Term]) -> Term:
         rows = max(map(len, arrays))
         return np.hstack([np.broadcast_to(array, (rows, array.shape[1])) for array in arrays])
 
-    return derived(side_by_side, parts, (sum(part.size for part in parts),))
+    is_open = any(part.shape == ANY_LENGTH for part in parts)
+    return derived(side_by_side, parts, ANY_LENGTH if is_open else (sum(p.size for p in parts),))
 
 
 def looked_up(vector: Term, positions: Term) -> Term:
@@ -186,6 +228,9 @@ def columns_of(formulas: Sequence[Term], values: Values, rows: int) -> Array:
     columns, first = np.empty((rows, sum(term.size for term in formulas))), 0
     with np.errstate(all="ignore"):
         for term in formulas:
-            columns[:, first : first + term.size] = term.evaluate(values)
+            try:
+                columns[:, first : first + term.size] = term.evaluate(values)
+            except LengthError:
+                columns[:, first : first + term.size] = np.nan
             first += term.size
     return columns

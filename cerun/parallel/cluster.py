@@ -10,6 +10,7 @@ from contextlib import suppress
 from time import monotonic
 from typing import Any
 
+from cerun.common.programs import is_abandoned
 from cerun.common.version import __version__
 from cerun.common.wording import shortened
 from cerun.errors import InputError, RunError
@@ -64,7 +65,7 @@ class DaskWorkers(Workers):
         import cloudpickle
 
         # As bytes, so that the scheduler needs no cerun, and a worker can check its own first.
-        packed = cloudpickle.dumps((work, arguments, keywords))
+        packed = cloudpickle.dumps((_while_wanted, (work, *arguments), keywords))
         outcome: Future[Any] = Future()
         try:
             task = self._client.submit(_checked_call(), packed, __version__, pure=False)
@@ -165,3 +166,16 @@ def _checked_call() -> Callable[[bytes | None, str], tuple[str | None, Any]]:
         return None, work(*arguments, **keywords)
 
     return call
+
+
+def _while_wanted(work: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """On a worker: do the work, but kill its programs once its client has left or cancelled it."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    token = is_abandoned.set(lambda: task is None or task.state == "cancelled")
+    try:
+        return work(*arguments, **keywords)
+    finally:
+        is_abandoned.reset(token)

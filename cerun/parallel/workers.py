@@ -10,7 +10,6 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import suppress
 from typing import Any
 
-from cerun.common.programs import kill_all_running
 from cerun.errors import RunError
 from cerun.parallel.cores import thread_count
 
@@ -120,7 +119,6 @@ def _follow_parent(parent: int) -> None:
 
     def watch() -> None:
         _wait_for_end_of(parent)
-        kill_all_running()
         os._exit(1)
 
     # Not SIG_IGN, which a model's own programs would inherit.

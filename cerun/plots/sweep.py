@@ -10,12 +10,13 @@ from cerun.engine.arrays import Array
 from cerun.formats.cells import is_number
 from cerun.plots.canvas import Picture, scale_for, unframed
 from cerun.runner.tasks.table import task_for
-from cerun.sweeps.summary import Figures
+from cerun.sweeps.summary import Figures, RunAnswer
 
 # As many as there are colours.
 MOST_CURVES = 10
 # Values that span this factor are drawn on a logarithmic axis.
 WIDE = 20
+WARNED = "the run gave a warning: see cerun show"
 
 
 def of_sweep(settings: Sequence[Figures]) -> Picture:
@@ -69,10 +70,28 @@ def _as_curves(curves: dict[str, list[Figures]], key: str, label: str) -> Pictur
         if axes.get_xscale() == "log" and len(ticks := np.unique(places)) <= MOST_CURVES:
             axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
             axes.set_xticks([], minor=True)
-    if answers.get_legend_handles_labels()[0]:
-        for text in figure.legend(loc="outside lower center", ncols=4, frameon=False).get_texts():
+    return _with_legend(figure, answers)
+
+
+def _with_legend(figure: Picture, axes: Axes) -> Picture:
+    handles, labels = axes.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": 4, "frameon": False}
+        for text in figure.legend(entries.values(), entries, **place).get_texts():
             text.set_parse_math(False)
     return figure
+
+
+def _draw_trust(axes: Axes, places: Array, answers: list[RunAnswer], upright: bool) -> None:
+    """Each run's interval at its place, and a ring round each answer that came with a warning."""
+    bars = [(at, *run.interval) for at, run in zip(places, answers, strict=True) if run.interval]
+    if bars:
+        lines = axes.vlines if upright else axes.hlines
+        lines(*np.transpose(bars), color="0.45", linewidth=1, label="a run's 95% interval")
+    warned = [(at, run.value) for at, run in zip(places, answers, strict=True) if run.warnings]
+    if warned:
+        points = np.array(warned, dtype=float).T[:: 1 if upright else -1]
+        axes.plot(*points, "oC3", markersize=9, fillstyle="none", label=WARNED)
 
 
 def _draw_curve(axes: Axes, places: Array, settings: list[Figures], colour: str, name: str) -> None:
@@ -81,14 +100,18 @@ def _draw_curve(axes: Axes, places: Array, settings: list[Figures], colour: str,
     )
     axes.fill_between(places, low, high, color=colour, alpha=0.2, linewidth=0)
     axes.plot(places, middle, "o-", color=colour, markersize=4, label=name)
+    for place, figures in zip(places, settings, strict=True):
+        _draw_trust(axes, np.full(len(figures.answers), place), figures.answers, upright=True)
 
 
 def _side_by_side(settings: Sequence[Figures], label: str) -> Picture:
     figure = Picture(10, 1.5 + 0.45 * min(len(settings), 100))
     answers, effort = map(unframed, figure.subplots(1, 2, sharey=True, width_ratios=(2, 1)))
     for row, figures in enumerate(settings):
-        offsets = np.linspace(-0.25, 0.25, len(figures.values) + 2)[1:-1]
-        answers.plot(figures.values, row + offsets, "o", color="C0", alpha=0.5, markersize=4)
+        offsets = np.linspace(-0.25, 0.25, len(figures.answers) + 2)[1:-1]
+        values = np.array([run.value for run in figures.answers], dtype=float)
+        answers.plot(values, row + offsets, "o", color="C0", alpha=0.5, markersize=4)
+        _draw_trust(answers, row + offsets, figures.answers, upright=False)
         answers.plot(np.full(2, figures.mean, dtype=float), [row - 0.35, row + 0.35], color="C1")
         effort.barh(row, figures.evaluations or 0, height=0.5, color="C7")
     answers.set_yticks(range(len(settings)), [f.setting.label for f in settings], parse_math=False)
@@ -99,4 +122,4 @@ def _side_by_side(settings: Sequence[Figures], label: str) -> Picture:
     )
     effort.set_title("mean evaluations")
     effort.locator_params(axis="x", nbins=4)
-    return figure
+    return _with_legend(figure, answers)

@@ -44,3 +44,14 @@ def show_duration(seconds: float) -> str:
     if seconds < 100:
         return f"{math.ceil(seconds)} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def show_interval(interval: tuple[float, float] | None) -> str:
+    """Its ends, in as many digits as tell them apart, and at least three."""
+    if interval is None:
+        return "-"
+    for digits in range(3, 11):
+        low, high = (show_number(end, digits) for end in interval)
+        if low != high:
+            break
+    return f"{low} to {high}" if low != high else "exact"

@@ -1,18 +1,21 @@
 """A search that its caller drives."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from cerun.config.document import PLUGIN_KEYS
 from cerun.engine.contracts.abilities import NamesVariables, solutions_of
 from cerun.engine.contracts.constraints import Constrains
 from cerun.engine.optimize.state import Descent, SearchState
 from cerun.engine.steps import Record
 from cerun.errors import InputError, OptionError, RunError
+from cerun.formats.user_code import load_from_file, split_reference
 from cerun.result import SolveResult
 from cerun.runner.caller import CallerEvaluator, Progress, Request, ScoresWanted
 from cerun.runner.experiment import Experiment
@@ -20,10 +23,32 @@ from cerun.runner.logged import Logged
 from cerun.runner.parameters import WarmStart
 from cerun.runner.tasks.solve import SolveTask
 from cerun.traces.call_log import claim_log_path
+from cerun.traces.earlier_runs import set_aside
 from cerun.traces.history import History
 
 # Each restart takes its random streams from the seed plus so many times its number.
 SEEDS_APART = 2**64
+
+
+class _PluginFiles(tuple[str, ...]):
+    """Unpickling it loads these `file.py:Class`, so that another process knows the classes."""
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> Self:
+        return cls(experiment.config[kind]["name"] for kind in PLUGIN_KEYS)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load_plugins, (tuple(self),)
+
+
+def _load_plugins(names: Iterable[str]) -> None:
+    for parts in filter(None, map(split_reference, names)):
+        with suppress(InputError):  # the file may be gone, and its class still known
+            load_from_file(*parts)
+
+
+def _restored(_: None, arguments: tuple[Any, ...]) -> "AskTell":
+    return AskTell(*arguments)
 
 
 class AskTell:
@@ -52,6 +77,7 @@ class AskTell:
         self._constrain = problem.constrain if isinstance(problem, Constrains) else None
         self._cautions = experiment.cautions_with(self._task)
         if self._logged and log and (path := claim_log_path(log, experiment.files.values())):
+            set_aside(None, path, None)
             self._logged.open(path, None)
         # Scores that come between a restart and the next ask are those of the run before.
         self._was_asked = True
@@ -63,7 +89,8 @@ class AskTell:
     def __reduce__(self) -> tuple[Any, ...]:
         done, own = self.done, self._evaluator.progress
         progress = Progress(own.state, [*own.told], [*own.readings])
-        return AskTell, (self.experiment, progress, done, None, self._restarts, self.records)
+        arguments = self.experiment, progress, done, None, self._restarts, self.records
+        return _restored, (_PluginFiles.of(self.experiment), arguments)
 
     @property
     def done(self) -> bool:

@@ -1,7 +1,7 @@
 """From what a user names as a config, be it a file, a trace, a name or a dict, to a document."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from cerun.errors import InputError
 from cerun.formats.files.text import read_text
 from cerun.runner.mistaken import require_no_instance, require_no_workbook
 from cerun.traces.relocation import found_again
-from cerun.traces.trace import is_trace, parse_trace
+from cerun.traces.trace import Trace, is_trace, parse_trace
 
 
 def load_document(source: object, /, **keywords: Any) -> Document:
@@ -25,9 +25,17 @@ def load_document(source: object, /, **keywords: Any) -> Document:
     return document
 
 
-def stored_document(config: Mapping[str, Any], digests: Mapping[str, str], path: Path) -> Document:
+def stored_document(
+    config: Mapping[str, Any], digests: Mapping[str, str], path: Path, idle_keys: Sequence[str]
+) -> Document:
     """The resolved config that the trace or the sweep at `path` holds."""
-    return Document(found_again(config, digests, path.parent), path, digests=digests)
+    data = found_again(config, digests, path.parent)
+    return Document(data, path, digests=digests, idle_keys=idle_keys)
+
+
+def document_of(trace: Trace) -> Document:
+    """The resolved config that a trace holds."""
+    return stored_document(trace.config, trace.digests, trace.path, trace.idle_keys)
 
 
 def _read(source: object) -> Document:
@@ -40,5 +48,4 @@ def _read(source: object) -> Document:
     if not is_trace(file):
         require_no_instance(file)
         return replace(Document.of_yaml(file), cautions=cautions)
-    trace = parse_trace(file)
-    return stored_document(trace.config, trace.digests, trace.path)
+    return document_of(parse_trace(file))

@@ -18,7 +18,7 @@ from cerun.errors import InputError
 from cerun.formats.files.text import shown
 from cerun.registry import PROBLEMS, SAMPLERS
 from cerun.runner.defaults import settings_for
-from cerun.runner.documents import stored_document
+from cerun.runner.documents import document_of
 from cerun.runner.idle import departures, idle_cautions
 from cerun.runner.plugins import Choice, as_section, build_sampler, choose, fits, fitting_samplers
 from cerun.runner.tasks.table import task_for
@@ -88,9 +88,13 @@ class Experiment(Setup):
 
     def cautions_with(self, task: Task) -> list[str]:
         """All warnings that are known before the task runs."""
+        return [*self.cautions, *task.cautions, *self.idle_with(task).values()]
+
+    def idle_with(self, task: Task) -> dict[str, str]:
+        """By its key, a warning for each of the user's settings that has no effect on the task."""
         plugins = (p for p in (self.problem, self.sampler) if isinstance(p, HasIdleOptions))
         idle = [*task.idle_settings(), *(idle for p in plugins for idle in p.idle_options())]
-        return [*self.cautions, *task.cautions, *idle_cautions(idle, self.chosen, self.document)]
+        return idle_cautions(idle, self.chosen, self.document)
 
     def require_unchanged_files(self) -> None:
         """Refuse to go on with a stored run whose files have changed."""
@@ -192,7 +196,7 @@ def _sampler(
 
 def experiment_of(trace: Trace, overrides: Sequence[str] = ()) -> Experiment:
     """The very experiment that a trace came from, to go on with or to draw."""
-    document = stored_document(trace.config, trace.digests, trace.path).assign(overrides)
+    document = document_of(trace).assign(overrides)
     for key in document.overrides:
         if key[0] not in EXTENDING_KEYS and ".".join(map(str, key)) not in EXTENDING_OPTIONS:
             allowed = listing([*EXTENDING_KEYS, *EXTENDING_OPTIONS])

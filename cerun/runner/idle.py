@@ -1,7 +1,7 @@
 """Warns of settings that have no effect.
 
-Only a value other than the default counts, since a stored config spells every key out. Nor does a
-key count that the config's file sets for a purpose which an override has taken away.
+Only a value other than the default counts. Nor does a key count that the config's file sets for a
+purpose which an override has taken away, or that was filled in when a run's config was stored.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,18 +11,22 @@ from cerun.config.document import Document
 from cerun.engine.contracts.options import Idle, Options
 
 
-def idle_cautions(idle: Iterable[Idle], chosen: set[str], document: Document) -> list[str]:
-    """A sentence for each idle key among those that the user has `chosen`."""
+def idle_cautions(idle: Iterable[Idle], chosen: set[str], document: Document) -> dict[str, str]:
+    """By its key, a sentence for each idle setting among those that the user has `chosen`."""
 
     def is_overridden(key: str) -> bool:
         return document.override_of(tuple(key.split("."))) is not None
 
-    return [
-        f"{setting.key} has no effect: {setting.why}."
+    def is_meant(setting: Idle) -> bool:
+        is_written = document.idle_keys is None or setting.key in document.idle_keys
+        is_displaced = any(map(is_overridden, setting.causes))
+        return is_overridden(setting.key) or (is_written and not is_displaced)
+
+    return {
+        setting.key: f"{setting.key} has no effect: {setting.why}."
         for setting in idle
-        if setting.key in chosen
-        and (is_overridden(setting.key) or not any(map(is_overridden, setting.causes)))
-    ]
+        if setting.key in chosen and is_meant(setting)
+    }
 
 
 def departures(options: Options, usual: dict[str, Any], prefix: str = "") -> Iterator[str]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cerun.engine.arrays import Array
+from cerun.engine.arrays import Array, table_of
 from cerun.engine.contracts.abilities import NamesOutputs, NamesVariables
 from cerun.engine.contracts.problem import Problem, Scores
 from cerun.engine.evaluation.batch import Batch
@@ -129,8 +129,9 @@ class Logged:
                 errors[at] = ended.outcome
                 self._write_error(objective, ended.call.row, ended.outcome, ended.seconds)
             else:
-                self._write(objective, ended.outcome, names[at : at + 1], ended.seconds)
+                # The meter first: a call that is taken back from the log is not counted again.
                 scored[at] = self.meter.counted(ended.outcome)
+                self._write(objective, ended.outcome, names[at : at + 1], ended.seconds)
         if errors:
             raise errors[min(errors)]
         return Batch.join([scored[at] for at in range(len(scored))])
@@ -157,7 +158,7 @@ class Logged:
 
     def _taken_back(self, objective: Objective, rows: Array, names: list[str]) -> Batch:
         calls = [self._earlier.pop(name) for name in names]
-        outputs = np.array([call.outputs for call in calls])
+        outputs = table_of([call.outputs for call in calls])
         scores = Scores(
             np.array([call.score for call in calls]),
             np.array([call.violation for call in calls]),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from cerun.engine.contracts.abilities import IsCostly
+from cerun.engine.contracts.abilities import DoubtsCalls, IsCostly
 from cerun.engine.evaluation.evaluator import Evaluator, InProcess
 from cerun.engine.steps import Record, Step, Totals
 from cerun.errors import InputError
@@ -19,8 +19,9 @@ from cerun.runner.logged import Logged
 from cerun.runner.tasks.table import task_for
 from cerun.traces.call_log import claim_log_path, log_beside
 from cerun.traces.codec import decode
+from cerun.traces.earlier_runs import set_aside
 from cerun.traces.recorder import TraceRecorder
-from cerun.traces.storage import claim_trace_path, replace_atomically, require_writable
+from cerun.traces.storage import are_one, claim_trace_path, replace_atomically, require_writable
 from cerun.traces.trace import Trace
 
 
@@ -74,6 +75,7 @@ class Run:
             self.task.require_room_after(self._start)
         # Warnings that are known before the run.
         self.cautions = experiment.cautions_with(self.task)
+        self.idle_keys = [*experiment.idle_with(self.task)]
         self._earlier_answer = resumed.result if resumed else None
         self._earlier_rows = resumed.iterations[: self._start.iterations] if resumed else []
         in_use = [*experiment.files.values()]
@@ -89,6 +91,8 @@ class Run:
         if outputs.trace is not None:
             self._trace_path = claim_trace_path(outputs.trace, experiment.name, in_use)
         self._is_resumed, self._log_path = resumed is not None, None
+        self._is_in_place = resumed is not None and are_one(resumed.path, self._trace_path)
+        self.evaluator.meter.counts = resumed.counts if resumed else {}
         if self._logged and (log := outputs.log or _usual_log(resumed, self._trace_path)):
             self._log_path = claim_log_path(log, [*in_use, *filter(None, [self._trace_path])])
 
@@ -109,12 +113,26 @@ class Run:
         self, listeners: Sequence[Listener] = (), is_enough: Callable[[Record], bool] | None = None
     ) -> Ending:
         """Run to the end, until something stops it, or until an iteration `is_enough`."""
+        continued = self._log_path if self._is_resumed else None
+        spare = set_aside(
+            None if self._is_in_place else self._trace_path, self._log_path, continued
+        )
+        ending = self._drive(listeners, is_enough)
+        if spare:
+            spare.settle(ending.error is None and ending.result.found and bool(ending.result.trace))
+        return ending
+
+    def _drive(
+        self,
+        listeners: Sequence[Listener],
+        is_enough: Callable[[Record], bool] | None,
+    ) -> Ending:
         state, recorder = self._start, self._recorder()
         try:
-            # The log first: a fresh trace must never stand beside the calls of another run.
             if self._logged and self._log_path:
                 self._logged.open(self._log_path, state.iterations if self._is_resumed else None)
             if recorder:
+                self.evaluator.meter.on_new_counts = recorder.note_counts
                 recorder.open()
             for step in self._steps(state, is_enough):
                 state = step.state
@@ -138,6 +156,8 @@ class Run:
         if (path := self._trace_path) is None:
             return None
         head = {key: getattr(self.experiment, key) for key in ("command", "config", "about")}
+        optional = {"counts": self.evaluator.meter.counts, "idle_keys": self.idle_keys}
+        head |= {key: value for key, value in optional.items() if value}
         if self._log_path and self._log_path != log_beside(path).absolute():
             head["log"] = relative_if_possible(self._log_path, path.absolute().parent)
         digests, known_as = self.experiment.digests, self._known_as or path
@@ -151,7 +171,9 @@ class Run:
         unlogged = self._close_log()
         result = self.task.result(state, stop_reason)
         unwritten = [*self._write_solution(result), *unlogged]
-        warnings = [*self.cautions, *result.warnings, *unwritten, *causes]
+        problem, counts = self.experiment.problem, self.evaluator.meter.counts
+        doubts = problem.doubts_of_calls(counts) if isinstance(problem, DoubtsCalls) else []
+        warnings = [*self.cautions, *doubts, *result.warnings, *unwritten, *causes]
         result = replace(result, warnings=warnings)
         return recorder.close(result) if recorder else result
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from cerun.engine.arrays import Parameters
 from cerun.engine.contracts.options import is_name_of_live
-from cerun.runner.documents import stored_document
+from cerun.runner.documents import document_of
 from cerun.runner.experiment import Experiment, resolve
 from cerun.runner.run import Run
 from cerun.traces.trace import Trace
@@ -18,7 +18,7 @@ def scored_elsewhere(**variables: Any) -> float:
 
 def experiment_to_view(trace: Trace, live: Mapping[str, Any]) -> Experiment:
     """`live` has the problem's options that were Python objects, if they are still there."""
-    document = stored_document(trace.config, trace.digests, trace.path)
+    document = document_of(trace)
     problem = document.data["problem"]
     problem |= {key: scored_elsewhere for key, value in problem.items() if is_name_of_live(value)}
     problem |= live

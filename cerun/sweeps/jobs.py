@@ -1,7 +1,6 @@
 """Runs what a sweep still lacks, here or on workers."""
 
 import math
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -11,12 +10,13 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from cerun.common.programs import scratch_folder
 from cerun.engine.steps import Step
 from cerun.errors import InputError, RunError
 from cerun.parallel.workers import Workers, WorkersLost
 from cerun.result import Result
 from cerun.runner.experiment import Experiment
-from cerun.runner.remote.payload import Payload
+from cerun.runner.remote.payload import Payload, Reply
 from cerun.runner.run import Listener, Outputs, Run
 from cerun.sweeps.plan import Plan
 from cerun.traces.call_log import append_log, log_beside
@@ -54,9 +54,9 @@ def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Ite
     is_remote = workers is not None and not workers.are_local
 
     @lru_cache(maxsize=1)
-    def source_of(setting: int) -> Callable[[], Experiment]:
+    def source_of(setting: int) -> Experiment | Payload:
         experiment = plan.experiment(setting)
-        return Payload.of(experiment, is_remote).unpack if workers else lambda: experiment
+        return Payload.of(experiment, is_remote) if workers else experiment
 
     finished = {(outcome.setting, outcome.seed) for outcome in done}
     jobs = (
@@ -67,7 +67,7 @@ def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Ite
     if workers is None:
         yield from (job.run_into(job.path) for job in jobs)
         return
-    pending: dict[Future[_Report], _Job] = {}
+    pending: dict[Future[Reply], _Job] = {}
     # It waits for workers as long as its longest run may take.
     patience = max(setting.config["stop"]["max_seconds"] or math.inf for setting in plan.settings)
     deadline = perf_counter() + patience
@@ -108,18 +108,25 @@ class _Stint:
 
 @dataclass(frozen=True)
 class _Job:
-    source: Callable[[], Experiment]
+    source: Experiment | Payload
     setting: int
     seed: int
     path: Path
     earlier: Trace | None
 
-    def submit_to(self, workers: Workers) -> Future[_Report]:
-        return workers.submit(self._run_in_place if workers.are_local else self._run_a_stint)
+    def submit_to(self, workers: Workers) -> Future[Reply]:
+        work = self._run_in_place if workers.are_local else self._run_a_stint
+        return workers.submit(self.payload.reply, work)
+
+    @property
+    def payload(self) -> Payload:
+        assert isinstance(self.source, Payload)
+        return self.source
 
     def run_into(self, path: Path, listeners: Sequence[Listener] = ()) -> Outcome:
         try:
-            experiment, outputs = self.source().with_seed(self.seed), Outputs(path, self.path)
+            source = self.source.unpack() if isinstance(self.source, Payload) else self.source
+            experiment, outputs = source.with_seed(self.seed), Outputs(path, self.path)
             # On a remote worker, it must not find the log that only this machine is to write.
             earlier = self.earlier and replace(self.earlier, path=path)
             result = Run(experiment, outputs, resumed=earlier).execute(listeners)
@@ -138,8 +145,8 @@ class _Job:
     def _run_a_stint(self) -> _Report:
         """A remote worker may not see the sweep's folder, so it hands in its trace now and then."""
         outcome, rows = None, len(self.earlier.iterations) if self.earlier else 0
-        with tempfile.TemporaryDirectory() as folder:
-            scratch = Path(folder) / "trace.json"
+        with scratch_folder("cerun-") as folder:
+            scratch = folder / "trace.json"
             with suppress(_Pause):
                 seconds = max(SECONDS_BETWEEN_SAVES, rows * SECONDS_TO_SEND_A_ROW / SAVING_SHARE)
                 outcome = self.run_into(scratch, [_Stint(seconds)])
@@ -151,12 +158,12 @@ class _Job:
 
 
 def _collect(
-    pending: dict[Future[_Report], _Job], workers: Workers, out_of_time: Callable[[], bool]
+    pending: dict[Future[Reply], _Job], workers: Workers, out_of_time: Callable[[], bool]
 ) -> Iterator[Outcome]:
     for future in workers.first_done(pending, out_of_time):
         job = pending.pop(future)
         try:
-            outcome, trace_text, log_text = future.result()
+            outcome, trace_text, log_text = job.payload.received(future.result())
             if log_text:
                 append_log(log_beside(job.path), log_text)
             if trace_text:

@@ -38,13 +38,25 @@ class Setting:
     digests: dict[str, str]
     # The like for the problem's options that are Python functions.
     code: dict[str, str] = field(default_factory=dict)
+    # The keys that the user set to no effect.
+    idle_keys: list[str] = field(default_factory=list)
 
     @staticmethod
-    def of(values: dict[str, str], checked: Experiment) -> "Setting":
-        """What a sweep's folder keeps of an experiment."""
+    def of(values: dict[str, str], run: Run) -> "Setting":
+        """What a sweep's folder keeps of a run that is ready to go."""
+        checked = run.experiment
         config, asked = checked.config, _asked(checked.config, checked.document.data)
         code = {key: code_digest(live) for key, live in checked.callables.items()}
-        return Setting(values, checked.command, config, asked, checked.about, checked.digests, code)
+        return Setting(
+            values,
+            checked.command,
+            config,
+            asked,
+            checked.about,
+            checked.digests,
+            code,
+            run.idle_keys,
+        )
 
     def has_config(self, config: dict[str, Any]) -> bool:
         """Whether that is its own, wherever the files lie."""
@@ -97,8 +109,8 @@ class Plan:
             if document.override_of(("seed",)):
                 cautions.append("seed has no effect: a sweep has `seeds` in its place.")
             checked = resolve(document.assign(["seed=0"]))
-            cautions += Run(checked).cautions
-            settings.append(Setting.of(values, checked))
+            cautions += (run := Run(checked)).cautions
+            settings.append(Setting.of(values, run))
             live.append(checked.callables)
         plan = Plan(folder, settings, seeds, [*dict.fromkeys(cautions)], live, out_name)
         return plan._joined_to_folder()
@@ -120,7 +132,9 @@ class Plan:
     def experiment(self, index: int) -> Experiment:
         """One setting, resolved again. It is refused if its files have changed."""
         setting = self.settings[index]
-        document = stored_document(setting.config, setting.digests, self.folder / SWEEP_FILE)
+        document = stored_document(
+            setting.config, setting.digests, self.folder / SWEEP_FILE, setting.idle_keys
+        )
         document.data["problem"] |= self.live[index] if self.live else {}
         experiment = resolve(document, setting.command)
         experiment.require_unchanged_files()
@@ -159,7 +173,7 @@ class Plan:
         now, then, used = map(_by_dotted_key, (ours.asked, stored.asked, stored.config))
         if any(now[key] != used[key] for key in (now.keys() - then.keys()) & used.keys()):
             return None
-        document = stored_document(stored.asked, stored.digests, self.folder / SWEEP_FILE)
+        document = stored_document(stored.asked, stored.digests, self.folder / SWEEP_FILE, ())
         try:
             today = resolve(document, stored.command).config
         except InputError:

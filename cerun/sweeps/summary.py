@@ -9,7 +9,7 @@ from typing import Any
 
 from cerun.errors import RunError
 from cerun.formats.cells import as_inert_text
-from cerun.result import EstimateResult, Result, SolveResult
+from cerun.result import Z_95, EstimateResult, Result, SolveResult
 from cerun.runner.tasks.table import task_for
 from cerun.sweeps.jobs import Outcome
 from cerun.sweeps.plan import SUMMARY_FILE, Plan, Setting
@@ -53,17 +53,53 @@ def value_of(result: Result | None) -> float | None:
     return result.estimate if isinstance(result, EstimateResult) else None
 
 
+def interval_of(result: Result) -> tuple[float, float] | None:
+    """The 95% interval of an estimate, or of a noisy score's mean."""
+    if isinstance(result, EstimateResult) and result.ci95:
+        return result.ci95[0], result.ci95[1]
+    value = value_of(result)
+    if isinstance(result, SolveResult) and value is not None and result.standard_error is not None:
+        return value - Z_95 * result.standard_error, value + Z_95 * result.standard_error
+    return None
+
+
+@dataclass(frozen=True)
+class RunAnswer:
+    """What one run came to, and how far that can be trusted."""
+
+    seed: int
+    value: float | None
+    interval: tuple[float, float] | None
+    warnings: list[str]
+
+
 @dataclass(frozen=True)
 class Figures:
-    """What the runs of one setting came to. `values` are the answers of those that have one."""
+    """What the runs of one setting came to. `answers` are of those that did not fail."""
 
     setting: Setting
     runs: int
-    values: list[float]
+    answers: list[RunAnswer]
     best: float | None
     at_target: float | None
     evaluations: float | None
     seconds: float | None
+
+    @property
+    def values(self) -> list[float]:
+        """The answers of the runs that have one."""
+        return [answer.value for answer in self.answers if answer.value is not None]
+
+    @property
+    def span_of_intervals(self) -> tuple[float, float] | None:
+        """From the lowest end of any run's 95% interval to the highest."""
+        ends = [end for answer in self.answers for end in answer.interval or ()]
+        return (min(ends), max(ends)) if ends else None
+
+    @property
+    def warned(self) -> int:
+        """How many runs gave a warning."""
+        return sum(bool(answer.warnings) for answer in self.answers)
 
     @property
     def mean(self) -> float | None:
@@ -79,7 +115,7 @@ class Figures:
 def figures_by_setting(plan: Plan, outcomes: list[Outcome]) -> list[Figures]:
     """In the plan's order."""
     grouped: list[list[Outcome]] = [[] for _ in plan.settings]
-    for outcome in outcomes:
+    for outcome in sorted(outcomes, key=lambda outcome: outcome.seed):
         grouped[outcome.setting].append(outcome)
     return [_figures(setting, own) for setting, own in zip(plan.settings, grouped, strict=True)]
 
@@ -96,4 +132,5 @@ def _figures(setting: Setting, outcomes: list[Outcome]) -> Figures:
             at_target = sum(sign * value <= sign * target for value in values) / len(outcomes)
     evaluations = statistics.mean(result.evaluations for result in results) if results else None
     seconds = statistics.mean(result.seconds for result in results) if results else None
-    return Figures(setting, len(outcomes), values, best, at_target, evaluations, seconds)
+    answers = [RunAnswer(r.seed, value_of(r), interval_of(r), r.warnings) for r in results]
+    return Figures(setting, len(outcomes), answers, best, at_target, evaluations, seconds)

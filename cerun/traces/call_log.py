@@ -7,6 +7,7 @@ a kill, or rounded by a spreadsheet, is never taken back.
 import csv
 import logging
 import os
+import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -14,6 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
+from cerun.common import limits
+from cerun.engine.arrays import Array
 from cerun.errors import InputError
 from cerun.formats.cells import as_inert_text
 from cerun.traces.storage import require_writable
@@ -21,13 +26,15 @@ from cerun.traces.storage import require_writable
 SUFFIX = ".calls.csv"
 FIRST_COLUMN, LAST_COLUMNS = "iteration", ("score", "violation", "status", "seconds", "call")
 FAILED, STOPPED = "failed: ", "stopped the run: "
+_SERIES = re.compile(r"(?<=,)\[[^],]*\](?=,)")
 
 
 @dataclass(frozen=True)
 class LoggedCall:
     """What came of one call. A number that it lacks is NaN."""
 
-    outputs: Sequence[float]
+    # An output of any length is an array.
+    outputs: Sequence[float | Array]
     score: float
     violation: float
     # Why it failed, if it did.
@@ -45,12 +52,18 @@ def claim_log_path(log: str | Path, in_use: Iterable[Path]) -> Path | None:
         return None
     path = Path(os.path.expanduser(log))
     require_writable(path, in_use, "log", "--log")
-    with suppress(FileNotFoundError), path.open("rb") as file:
-        if (start := file.read(64)) and FIRST_COLUMN.encode() not in start:
+    with suppress(FileNotFoundError), path.open(encoding="utf-8-sig", errors="replace") as file:
+        if (header := file.readline(limits.FILE_BYTES)) and not _is_header(header):
             raise InputError(
                 f"{path} is no log of calls, and was left alone. Choose another --log."
             )
     return path.absolute()
+
+
+def _is_header(line: str) -> bool:
+    """Whether a line heads a log, also one that a spreadsheet has saved."""
+    names = re.split("[,;\t]", line.strip().replace('"', ""))
+    return names[0] == FIRST_COLUMN and tuple(names[-len(LAST_COLUMNS) :]) == LAST_COLUMNS
 
 
 def append_log(path: Path, text: str) -> None:
@@ -148,12 +161,10 @@ class CallLog:
             for line in file:
                 with suppress(ValueError, csv.Error):
                     if int(line.partition(",")[0]) >= from_iteration:
-                        *numbers, status, _, checked = next(csv.reader([line]))[-width:]
+                        *numbers, status, _, checked = _last_cells(line, width)
                         name, _, checksum = checked.rpartition("-")
                         if checksum == _checksum(numbers):
-                            *outputs, score, violation = (
-                                float(n.lstrip("'") or "nan") for n in numbers
-                            )
+                            *outputs, score, violation = map(_parsed, numbers)
                             fault = status.removeprefix(FAILED) * status.startswith(FAILED)
                             calls[name] = LoggedCall(outputs, score, violation, fault)
         return calls
@@ -168,7 +179,22 @@ def _text(text: str) -> str:
     return as_inert_text(" ".join(text.splitlines()))
 
 
-def _number(value: float) -> str:
+def _last_cells(line: str, count: int) -> list[str]:
+    """A series may be longer than the csv module reads, so it is set apart first."""
+    series = iter(_SERIES.findall(line)[::-1])
+    cells = next(csv.reader([_SERIES.sub("[]", line)]))[-count:]
+    return [next(series) if cell == "[]" else cell for cell in cells[::-1]][::-1]
+
+
+def _parsed(cell: str) -> Any:
+    if cell.startswith("["):
+        return np.array(cell[1:-1].split(), dtype=float)
+    return float(cell.lstrip("'") or "nan")
+
+
+def _number(value: float | Array) -> str:
+    if isinstance(value, np.ndarray):
+        return f"[{' '.join(map(repr, value.tolist()))}]"
     return "" if value != value else "'-inf" if value == float("-inf") else repr(value)
 
 

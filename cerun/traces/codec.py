@@ -17,6 +17,8 @@ def encode(value: Any) -> Any:
     """Dataclasses become mappings, arrays base64, and NaN and infinity text."""
     if dataclasses.is_dataclass(value):
         return {part.name: encode(getattr(value, part.name)) for part in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return {"shape": list(value.shape), "cells": [encode(cell) for cell in value.flat]}
     if isinstance(value, np.ndarray):
         data = base64.b64encode(value.tobytes()).decode("ascii")
         return {"dtype": value.dtype.str, "shape": list(value.shape), "base64": data}
@@ -40,10 +42,17 @@ def _decode_as(hint: Any, data: Any) -> Any:
     if origin in (types.UnionType, typing.Union):
         return None if data is None else _decode_as(arguments[0], data)
     if origin is np.ndarray:
-        flat = np.frombuffer(base64.b64decode(data["base64"]), dtype=data["dtype"])
-        return flat.reshape(data["shape"]).copy()
+        return _decode_array(data)
     if origin is Mapping:
         return {key: _decode_as(arguments[1], item) for key, item in data.items()}
     if origin is tuple:
         return tuple(_decode_as(arguments[0], item) for item in data)
     return decode(typing.cast(type, hint), data) if dataclasses.is_dataclass(hint) else hint(data)
+
+
+def _decode_array(data: Any) -> Any:
+    if "cells" in data:  # numbers, and arrays of any length
+        cells = (_decode_array(c) if isinstance(c, dict) else float(c) for c in data["cells"])
+        return np.fromiter(cells, object).reshape(data["shape"])
+    flat = np.frombuffer(base64.b64decode(data["base64"]), dtype=data["dtype"])
+    return flat.reshape(data["shape"]).copy()

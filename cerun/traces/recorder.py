@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cerun.common.version import __version__
+from cerun.engine.contracts.problem import Counts
 from cerun.engine.steps import Step
 from cerun.result import Result
 from cerun.traces.codec import encode
@@ -58,6 +59,11 @@ class TraceRecorder:
 
     def open(self) -> None:
         """Save before the first iteration, which may be long."""
+        self._save_if_due()
+
+    def note_counts(self, counts: Counts) -> None:
+        """Save what the calls have counted at once: the log, which a resume reads, lacks it."""
+        self._head["counts"], self._next_save = counts, 0.0
         self._save_if_due()
 
     def on_step(self, step: Step[Any]) -> None:

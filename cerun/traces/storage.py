@@ -31,7 +31,7 @@ def require_writable(path: Path, in_use: Iterable[Path], what: str, flag: str) -
     refusal = f"The {what} cannot be written to {path}"
     if os.path.exists(path) and not path.is_file():
         raise InputError(f"{refusal}: it is not a regular file.")
-    if os.path.realpath(path) in map(os.path.realpath, in_use):
+    if any(are_one(path, used) for used in in_use):
         raise InputError(f"The {what} would overwrite {path}, which this run uses.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -45,6 +45,11 @@ def require_writable(path: Path, in_use: Iterable[Path], what: str, flag: str) -
             else error.strerror
         )
         raise InputError(f"{refusal} ({cause}). Choose another place with {flag}.") from None
+
+
+def are_one(path: Path, other: Path | None) -> bool:
+    """Whether two paths lead to the same file."""
+    return other is not None and os.path.realpath(path) == os.path.realpath(other)
 
 
 def replace_atomically(path: Path, text: str) -> None:

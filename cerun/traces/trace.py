@@ -1,11 +1,13 @@
 """A trace, read back."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cerun.common import limits
+from cerun.engine.contracts.problem import Counts
 from cerun.errors import InputError
 from cerun.formats.files.text import TextFile, read_text, shown
 from cerun.result import Result, stored_result
@@ -32,6 +34,9 @@ class Trace:
     result_is_earlier: bool = False
     # The log of its calls, if that is not in its usual place.
     log: Path | None = None
+    # What its calls have counted, and the keys that the user set to no effect.
+    counts: Counts = field(default_factory=dict)
+    idle_keys: Sequence[str] = ()
 
     @property
     def is_finished(self) -> bool:
@@ -77,6 +82,8 @@ def parse_trace(file: TextFile) -> Trace:
             state=data["state"],
             result_is_earlier=bool(data.get("result_is_earlier")),
             log=file.path.parent / data["log"] if "log" in data else None,
+            counts={k: (int(a), int(b)) for k, (a, b) in dict(data.get("counts", {})).items()},
+            idle_keys=list(data.get("idle_keys", ())),
         )
     except (KeyError, TypeError, ValueError) as error:
         message = f"is no cerun trace, or is damaged ({error})."

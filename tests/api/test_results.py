@@ -86,3 +86,12 @@ def test_a_noisy_run_that_is_ended_still_measures_its_answer(write):
 def test_an_estimate_that_is_ended_has_no_value():
     result = cerun.estimate("structure", seed=1, callback=lambda row: True)
     assert (result.stop_reason, result.found, result.iterations) == ("callback", False, 1)
+
+
+def test_a_callback_can_stop_the_run_as_in_scipy():
+    def callback(row):
+        if row["t"] == 2:
+            raise StopIteration
+
+    result = cerun.solve("nine_cities", seed=1, callback=callback)
+    assert (result.stop_reason, result.iterations, result.found) == ("callback", 2, True)

@@ -56,7 +56,8 @@ def test_a_sweep_over_a_number_is_a_curve_on_a_scale_that_suits_it():
     answers = (
         cerun.sweep("network_planning", over={"problem.budget": [3000, 700, 1200]}).plot().axes[0]
     )
-    curve, unanswered = answers.lines
+    curve, warned, unanswered = answers.lines
+    assert warned.get_xdata().tolist() == [700]
     assert curve.get_xdata().tolist() == [700, 1200, 3000] and answers.get_yscale() == "log"
     assert curve.get_ydata()[2] == pytest.approx(7.9762123e-5)
     assert unanswered.get_xdata().tolist() == [700]

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import cerun
-from tests.helpers import ROOT, model, without_timings
+from tests.helpers import ROOT, model, scored_by, without_timings
 
 
 @pytest.mark.parametrize("noisy", [False, True])
@@ -220,3 +220,25 @@ def test_scores_from_before_a_restart_are_refused():
         optimizer.tell(scores)
     optimizer.tell(range(len(optimizer.ask())))
     assert optimizer.result().evaluations == 10
+
+
+@pytest.mark.parametrize("kind", ["model", "control", "plugin"])
+def test_an_optimizer_goes_on_from_a_pickle_in_another_process(write, kind):
+    config = {
+        "model": model(constraints=["sum(x) >= 1"]),
+        "control": "linear_control",
+        "plugin": scored_by(write, "x.sum(axis=1)"),
+    }[kind]
+    loop = """
+while not optimizer.done:
+    rows = optimizer.ask(arrays=True)
+    optimizer.tell(((rows["x"] if isinstance(rows, dict) else rows) ** 2).sum(axis=1))
+"""
+    optimizer = cerun.Optimizer(config, seed=1, **{"stop.max_iterations": 5})
+    optimizer.tell(np.arange(len(optimizer.ask())))
+    write("saved", pickle.dumps(optimizer))
+    exec(loop, {"optimizer": optimizer})
+    script = f"import pickle\noptimizer = pickle.load(open('saved', 'rb')){loop}"
+    script += "print(optimizer.result().best_solution)"
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert said.stdout == f"{optimizer.result().best_solution}\n", said.stderr

@@ -8,6 +8,7 @@ from cerun.plots import require_matplotlib
 from cerun.sweeps.jobs import stored_outcomes
 from cerun.sweeps.plan import Plan
 from cerun.sweeps.summary import figures_by_setting
+from cerun.sweeps.warnings import gathered_warnings
 from cerun.traces.storage import is_sweep
 
 
@@ -19,7 +20,9 @@ def plot_stored(path: Path, out: Path) -> None:
     canvas.check_destination(out)
     if is_sweep(path):
         plan = Plan.read(path)
-        picture = sweep.of_sweep(figures_by_setting(plan, stored_outcomes(plan)))
+        settings = figures_by_setting(plan, stored_outcomes(plan))
+        picture = sweep.of_sweep(settings)
+        terminal.warn(*gathered_warnings(settings))
     else:
         with terminal.prints_diverted():
             picture = figures.of_traces(traces_in(path))

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from cerun.cli.commands.sweep import print_settings, unfinished
+from cerun.cli.commands.sweep import print_settings, tell_failure, unfinished
 from cerun.cli.output import terminal
 from cerun.cli.output.iteration_table import IterationTable
 from cerun.cli.output.tables import print_table
@@ -13,7 +13,8 @@ from cerun.report.numbers import show_number
 from cerun.runner.tasks.table import task_for
 from cerun.sweeps.jobs import stored_outcomes
 from cerun.sweeps.plan import Plan
-from cerun.sweeps.summary import value_of
+from cerun.sweeps.summary import figures_by_setting, value_of
+from cerun.sweeps.warnings import gathered_warnings
 from cerun.traces.storage import is_sweep, trace_paths
 from cerun.traces.trace import Trace, read_trace
 
@@ -28,13 +29,18 @@ def show_stored(path: Path, as_json: bool) -> None:
             terminal.say(json.dumps(trace.result and trace.result.to_dict()))
     elif is_sweep(path):
         plan = Plan.read(path)
-        print_settings(plan, outcomes := stored_outcomes(plan))
+        print_settings(settings := figures_by_setting(plan, outcomes := stored_outcomes(plan)))
+        terminal.warn(*gathered_warnings(settings))
+        for outcome in outcomes:
+            tell_failure(plan, outcome)
         if len(outcomes) < plan.run_count:
             terminal.say(unfinished(plan, outcomes))
     elif path.is_dir():
-        print_table(
-            ("trace", "problem", "seed", "answer", "stopped"), map(_listed, traces_in(path))
-        )
+        traces = traces_in(path)
+        print_table(("trace", "problem", "seed", "answer", "stopped"), map(_listed, traces))
+        for trace in traces:
+            warnings = trace.result.warnings if trace.result else ()
+            terminal.warn(*(f"{trace.path.name}: {warning}" for warning in warnings))
     else:
         _show_trace(read_trace(path))
 

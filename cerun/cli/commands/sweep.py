@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from cerun.cli.commands.run import Flags
@@ -14,12 +15,13 @@ from cerun.common.wording import counted
 from cerun.errors import RunError
 from cerun.parallel.choice import open_workers
 from cerun.parallel.workers import Workers, WorkersLost
-from cerun.report.numbers import show_number
+from cerun.report.numbers import show_interval, show_number
 from cerun.sweeps.completion import Completion
 from cerun.sweeps.grid import parse_grid, parse_seeds
 from cerun.sweeps.jobs import Outcome
 from cerun.sweeps.plan import SUMMARY_FILE, Plan
-from cerun.sweeps.summary import figures_by_setting, run_row
+from cerun.sweeps.summary import Figures, figures_by_setting, run_row
+from cerun.sweeps.warnings import gathered_warnings
 
 
 def plan_sweep(
@@ -39,29 +41,35 @@ def run_sweep(plan: Plan, flags: Flags) -> Status:
         _watch(completion, plan, workers, flags)
     outcomes, kept = completion.outcomes, completion.done_before
     failed = sum(bool(outcome.error) for outcome in outcomes)
+    settings = figures_by_setting(plan, outcomes)
     if flags.as_json:
         for outcome in sorted(outcomes, key=lambda outcome: (outcome.setting, outcome.seed)):
             terminal.say(json.dumps(run_row(plan, outcome)))
     else:
-        print_settings(plan, outcomes)
+        print_settings(settings)
         counts = f"{counted(plan.run_count, 'run')}: {kept:,} already done, {failed:,} failed"
+        if warned := sum(figures.warned for figures in settings):
+            counts += f", {warned:,} with warnings"
         terminal.say(f"{counts}. A row for each is in {plan.folder / SUMMARY_FILE}")
+    terminal.warn(*gathered_warnings(settings, said=plan.cautions))
     if failed:
         return Status.FAILED
     return Status.ANSWER if any(o.result and o.result.found for o in outcomes) else Status.NO_ANSWER
 
 
-def _watch(completion: Completion, plan: Plan, workers: Workers | None, flags: Flags) -> None:
-    def tell(outcome: Outcome) -> None:
-        if outcome.error:
-            label = plan.settings[outcome.setting].label
-            terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
+def tell_failure(plan: Plan, outcome: Outcome) -> None:
+    """Print why a run failed, if it did."""
+    if outcome.error:
+        label = plan.settings[outcome.setting].label
+        terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
 
+
+def _watch(completion: Completion, plan: Plan, workers: Workers | None, flags: Flags) -> None:
     try:
         with terminal.prints_diverted(), ExitStack() as stack:
             if not flags.quiet and not flags.as_json:
                 stack.callback(counting_bar(completion.outcomes, plan.run_count, "runs").close)
-            completion.run(workers, tell, flags.fail_fast)
+            completion.run(workers, partial(tell_failure, plan), flags.fail_fast)
     except KeyboardInterrupt:
         terminal.warn(unfinished(plan, completion.outcomes))
         raise
@@ -77,22 +85,25 @@ def unfinished(plan: Plan, outcomes: list[Outcome]) -> str:
     return f"{len(outcomes):,} of {runs} have ended. `cerun resume {plan.folder}` goes on."
 
 
-def print_settings(plan: Plan, outcomes: list[Outcome]) -> None:
+def print_settings(settings: Sequence[Figures]) -> None:
     """The table with a row a setting."""
-    rows = [
-        (
-            figures.setting.label,
-            f"{len(figures.values)}/{figures.runs}",
-            show_number(figures.mean, 6),
-            show_number(figures.spread, 3),
-            show_number(figures.best),
-            "-" if figures.at_target is None else f"{figures.at_target:.0%}",
-            "-" if figures.evaluations is None else f"{figures.evaluations:,.0f}",
-            show_number(figures.seconds, 2),
-        )
-        for figures in figures_by_setting(plan, outcomes)
-    ]
-    print_table(
-        ("setting", "answers", "mean", "spread", "best", "at target", "evaluations", "seconds"),
-        rows,
-    )
+    columns = {
+        "setting": [figures.setting.label for figures in settings],
+        "answers": [f"{len(figures.values)}/{figures.runs}" for figures in settings],
+        "mean": [show_number(figures.mean, 6) for figures in settings],
+        "spread": [show_number(figures.spread, 3) for figures in settings],
+        "95% intervals": [show_interval(figures.span_of_intervals) for figures in settings],
+        "best": [show_number(figures.best) for figures in settings],
+        "at target": ["-" if f.at_target is None else f"{f.at_target:.0%}" for f in settings],
+        "warned": [str(figures.warned) for figures in settings],
+        "evaluations": [
+            "-" if f.evaluations is None else f"{f.evaluations:,.0f}" for f in settings
+        ],
+        "seconds": [show_number(figures.seconds, 2) for figures in settings],
+    }
+    # To fit a terminal, an estimate's intervals take the place of a search's columns.
+    has_intervals = any(figures.span_of_intervals for figures in settings)
+    for name in ("best", "at target") if has_intervals else ("95% intervals",):
+        if set(columns[name]) == {"-"}:
+            del columns[name]
+    print_table(columns, zip(*columns.values(), strict=True))

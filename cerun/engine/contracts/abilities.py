@@ -11,10 +11,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from cerun.common.failed_calls import FailedCalls
 from cerun.common.wording import shortened
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.contracts.options import Idle
-from cerun.engine.contracts.problem import Answer, Problem, Scores
+from cerun.engine.contracts.problem import Answer, Counts, Problem, Scores
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import RandomInputs, Space
 
@@ -63,9 +64,19 @@ class MayFail(Protocol):
     """A problem that says what becomes of a call that fails."""
 
     failure_is_event: bool
+    # Where their folders are kept, if calls have folders.
+    failed_calls: FailedCalls | None
 
     def advice_on_failures(self) -> str:
         """To follow a warning of them: where to find out more, after a space; or nothing."""
+
+
+@runtime_checkable
+class DoubtsCalls(Protocol):
+    """A problem whose calls count something that should be the same in all of them."""
+
+    def doubts_of_calls(self, counts: Counts) -> list[str]:
+        """Warnings, from the `Scores.counts` of the whole run."""
 
 
 @runtime_checkable
@@ -104,6 +115,9 @@ class ReadsFiles(Protocol):
 
     def files(self) -> dict[str, Path]:
         """Those files, by the option that leads to each."""
+
+    def folders(self) -> list[Path]:
+        """The folders that must exist for it, even if they hold none of those files."""
 
 
 @runtime_checkable

@@ -15,6 +15,8 @@ from cerun.engine.contracts import options
 from cerun.engine.contracts.spaces import Space
 
 Goal = Literal["minimize", "maximize"]
+# For each thing that calls count, by its name: the least and the greatest count in any call.
+Counts = Mapping[str, tuple[int, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,18 @@ class Scores:
     entries: Array | None = field(default=None, kw_only=True)
     # For each candidate, why its call failed, or an empty text. Its value must then be NaN.
     faults: Array | None = field(default=None, kw_only=True)
+    # For cerun's own use: what these calls counted, such as the matches of a pattern in a report.
+    counts: Counts | None = field(default=None, kw_only=True)
+
+
+def joined_counts(*parts: Counts) -> dict[str, tuple[int, int]]:
+    """The counts of all the parts' calls together."""
+    joined: dict[str, tuple[int, int]] = {}
+    for part in parts:
+        for name, (least, most) in part.items():
+            known = joined.get(name, (least, most))
+            joined[name] = min(known[0], least), max(known[1], most)
+    return joined
 
 
 @dataclass(frozen=True)

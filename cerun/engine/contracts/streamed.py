@@ -63,7 +63,7 @@ class Streamed(RandomInputs):
 
     def after_run(self, samples: Array, outputs: Array) -> Array:
         """Rows with what their runs have drawn."""
-        tallies = outputs[:, -2 * len(self.streams) :]
+        tallies = outputs[:, -2 * len(self.streams) :].astype(float)
         return np.hstack([samples[:, : self.level + 1], tallies])
 
     def log_density(self, samples: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.problem import Counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class Batch:
     faults: Array | None = None
     # The rows as they were drawn, where they were repaired before they were scored.
     drawn: Array | None = None
+    # What the calls counted. It is for the meter, and a part or a join of batches has none.
+    counts: Counts | None = None
 
     def __len__(self) -> int:
         return len(self.losses)

@@ -1,10 +1,11 @@
-"""How far the sample under way has come, for whoever watches a slow one."""
+"""What has been scored so far: how far the sample under way has come, and what calls counted."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from time import perf_counter
 
+from cerun.engine.contracts.problem import Counts, joined_counts
 from cerun.engine.evaluation.batch import Batch
 
 FAULTS_TO_TELL = 3
@@ -12,7 +13,7 @@ FAULTS_TO_TELL = 3
 
 @dataclass
 class Meter:
-    """The loop writes it, and another thread may read it. Nothing in a run depends on it."""
+    """The loop writes it, and another thread may read it. No step of a run depends on it."""
 
     planned: int = 0
     done: int = 0
@@ -22,6 +23,9 @@ class Meter:
     total: int = 0
     skipped: int = 0
     faults_told: int = 0
+    counts: Counts = field(default_factory=dict)
+    # Called whenever `counts` changes, which is seldom.
+    on_new_counts: Callable[[Counts], None] = field(default=lambda counts: None)
 
     def begin(self, planned: int) -> None:
         """A sample of so many candidates is about to be scored."""
@@ -34,6 +38,9 @@ class Meter:
         self.updated = perf_counter()
         if batch.faults is not None and self.faults_told < FAULTS_TO_TELL:
             self._tell([fault for fault in batch.faults if fault])
+        if batch.counts and (counts := joined_counts(self.counts, batch.counts)) != self.counts:
+            self.counts = counts
+            self.on_new_counts(counts)
         return batch
 
     def counting(self, batches: Iterator[Batch]) -> Iterator[Batch]:

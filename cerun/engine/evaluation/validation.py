@@ -39,18 +39,18 @@ class ScoreValidation:
         )
         usable = ~np.isnan(values) if self.admits_infinity else np.isfinite(values)
         if isinstance(returned, Scores):
-            outputs, faults = returned.entries, returned.faults
+            outputs, faults, counts = returned.entries, returned.faults, returned.counts
             violations = np.maximum(one_number_each(returned.violations, samples), 0)
             usable &= np.isfinite(violations)
         else:
-            outputs, faults, violations = None, None, np.zeros(len(values))
+            outputs, faults, counts, violations = None, None, None, np.zeros(len(values))
         losses = -values if self.larger_is_better else values
         if np.count_nonzero(usable) < len(usable):
             extreme = -np.inf if self.failure_is_event else np.inf
             losses, violations = (np.where(usable, part, extreme) for part in (losses, violations))
         if outputs is not None and len(outputs) != len(samples):
             raise ShapeError(f"The entries must have a row for each of {len(samples):,} scores.")
-        return Batch(samples, losses, violations, outputs, faults)
+        return Batch(samples, losses, violations, outputs, faults, counts=counts)
 
 
 def one_number_each(returned: object, samples: Array) -> Array:

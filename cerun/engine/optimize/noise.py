@@ -100,7 +100,7 @@ class Rescoring:
         fresh = report[~report.failed]
         best = error = None
         if len(fresh):
-            outputs = None if fresh.outputs is None else fresh.outputs.mean(axis=0)
+            outputs = _mean_outputs(fresh)
             best = Candidate(
                 winner, float(fresh.losses.mean()), self._violation(fresh, outputs), outputs
             )
@@ -150,6 +150,15 @@ class Rescoring:
 
     def _score(self, rows: Array, repeats: int, stage: int) -> Batch:
         return self.sampling.score(np.repeat(rows, repeats, axis=0), self.stream.child(stage))
+
+
+def _mean_outputs(batch: Batch) -> Array | None:
+    """None also where an output's length differs between the rows, so that it has no mean."""
+    if (outputs := batch.outputs) is None:
+        return None
+    if outputs.dtype == object and any(len({*map(np.size, cells)}) > 1 for cells in outputs.T):
+        return None
+    return np.asarray(outputs.mean(axis=0))
 
 
 def _rounds(finalists: Array) -> int:

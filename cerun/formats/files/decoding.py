@@ -3,6 +3,7 @@
 import codecs
 import re
 from contextlib import suppress
+from itertools import chain
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -61,6 +62,32 @@ def decoded(data: bytes, named: str | None = None) -> tuple[str, str | None]:
     return data.decode(guess), guess
 
 
+def editable(data: bytes) -> tuple[str, str]:
+    """The text, and an encoding that with `surrogateescape` gives the very same bytes back."""
+    with suppress(UnicodeError):
+        encoding = _wide_encoding(data)
+        if encoding in ("utf-16", "utf-32"):  # the mark of the byte order is to stay in the text
+            encoding += "-le" if data.startswith(codecs.BOM_UTF16_LE) else "-be"
+        if encoding is None:
+            encoding = "utf-8" if _decodes(data, "utf-8") else decoded(data)[1] or "cp1252"
+        if (text := data.decode(encoding)).encode(encoding) == data:
+            return text, encoding
+    return data.decode(errors="surrogateescape"), "utf-8"
+
+
+def searchable(data: bytes, sought: str) -> str:
+    """A program's report as text. Of the code pages, it takes the one that has most of `sought`."""
+    if encoding := _wide_encoding(data):
+        text = data.decode(encoding, "replace")
+    else:
+        text, signs = data.decode("utf-8-sig", "replace"), {c for c in sought if not c.isascii()}
+        if "\ufffd" in text and signs:
+            pages = ("cp1252", "cp850", "cp437", *CODE_PAGES)
+            readings = chain([text], (data.decode(page, "replace") for page in pages))
+            text = max(readings, key=lambda reading: sum(sign in reading for sign in signs))
+    return text.replace("\r\n", "\n")
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
@@ -94,5 +121,6 @@ def _likeliest_code_page(data: bytes) -> str:
 
 def _decodes(data: bytes, encoding: str) -> bool:
     with suppress(UnicodeError):
-        return bool(data.decode(encoding))
+        data.decode(encoding)
+        return True
     return False

@@ -25,19 +25,26 @@ SMALL = 1e-3
 
 
 class ModelConstraints(Constraints):
-    """Building it refuses one that is no valid comparison."""
+    """Building it refuses one that is no valid comparison.
+
+    A constraint is judged on the values that a deck has. Margins, whose slopes guide a search, use
+    the values before rounding. So does an equation of variables alone: rounded, they may never
+    meet it.
+    """
 
     def __init__(
-        self, options: ModelOptions, parser: Parser, layout: Layout, outputs: Outputs
+        self, options: ModelOptions, parser: Parser, layout: Layout, exact: Layout, outputs: Outputs
     ) -> None:
-        self._layout, self._outputs, self._texts = layout, outputs, options.constraints
+        self._layout, self._outputs, self._texts = exact, outputs, options.constraints
         self._evaluated = partial(evaluated, layout, outputs)
+        self._unrounded = partial(evaluated, exact, outputs)
         self.spares_calls = options.formula is None
         reader = ConstraintReader(parser, options.tolerance, self._typical_size)
-        self._violations, self._activities, margins = [], [], []
+        # For each constraint, a term that is 0 where it holds.
+        self.terms, self._activities, margins = [], [], []
         for position, text in enumerate(self._texts):
             with terms.blaming(f"constraints.{position}"):
-                self._violations.append(reader.violation(text))
+                self.terms.append(reader.violation(text))
                 self._activities.append(reader.activity(text))
                 margins.append(reader.margins(text))
         # Those that name no output need no call, and their margins come first.
@@ -51,10 +58,12 @@ class ModelConstraints(Constraints):
         self.is_equation = np.array([margin.is_equation for _, margin in entries], bool)
         for column, slack in self._implied_equations().items():
             at, self.is_equation[column] = entries[column][0], True
-            self._violations[at] = terms.entrywise(
-                partial(_beyond_slack, slack), [self._violations[at]]
-            )
-        self._known_violations = [*compress(self._violations, is_known)]
+            self.terms[at] = terms.entrywise(partial(_beyond_slack, slack), [self.terms[at]])
+        self._is_known = np.array(is_known, bool)
+        self._is_unrounded = np.zeros(len(self._texts), bool)
+        for (at, margin), is_equation in zip(entries, self.is_equation, strict=True):
+            has_equation = is_equation or margin.has_narrow_branch
+            self._is_unrounded[at] |= has_equation and is_known[at] and layout is not exact
         is_narrow = any(margin.has_narrow_branch for _, margin in entries[: self.known])
         self.needs_repair = is_narrow or bool(self.is_equation[: self.known].any())
         # For each margin whose tolerance is a guess, by its column: the constraint.
@@ -68,14 +77,36 @@ class ModelConstraints(Constraints):
         return len(self._texts)
 
     def violations(self, candidates: Array, outputs: Array | None) -> Array:
-        return np.asarray(self._evaluated(self._violations, candidates, outputs).sum(axis=1))
+        return np.asarray(self._gaps(candidates, outputs, np.ones(len(self), bool)).sum(axis=1))
 
     def known_violations(self, candidates: Array) -> Array:
-        return np.asarray(self._evaluated(self._known_violations, candidates, None).sum(axis=1))
+        return np.asarray(self._gaps(candidates, None, self._is_known).sum(axis=1))
+
+    def _gaps(self, candidates: Array, outputs: Array | None, wanted: Array) -> Array:
+        """A column for each wanted constraint, with how far it is from holding."""
+        gaps = self._evaluated([*compress(self.terms, wanted)], candidates, outputs)
+        if equations := [*compress(self.terms, self._is_unrounded)]:
+            gaps[:, self._is_unrounded[wanted]] = self._unrounded(equations, candidates, None)
+        return gaps
+
+    def doubts_of_answer(self, candidate: Array) -> list[str]:
+        """A warning for each equation that the candidate meets only before a deck rounds it."""
+        at, equations = (candidate[None], None), [*compress(self.terms, self._is_unrounded)]
+        gaps = zip(
+            self._evaluated(equations, *at)[0], self._unrounded(equations, *at)[0], strict=True
+        )
+        return [
+            f"As the deck has them, the answer's values miss '{text}' by {rounded:.2g} more than "
+            "its tolerance. Give their placeholders more digits, or raise problem.tolerance."
+            for text, (rounded, exact) in zip(
+                compress(self._texts, self._is_unrounded), gaps, strict=True
+            )
+            if rounded > exact == 0
+        ]
 
     def margins(self, candidates: Array, outputs: Array | None) -> Array:
         margins = self._known_margins if outputs is None else self._margins
-        return self._evaluated(margins, candidates, outputs)
+        return self._unrounded(margins, candidates, outputs)
 
     def doubts(self, sizes: Array) -> list[str]:
         small = {text: sizes[at] for at, text in self._guessed.items() if 0 < sizes[at] < SMALL}
@@ -90,7 +121,7 @@ class ModelConstraints(Constraints):
         if not self._texts:
             return {}
         at = candidate[None], outputs[None]
-        gaps = self._evaluated(self._violations, *at)[0].tolist()
+        gaps = self._gaps(*at, np.ones(len(self), bool))[0].tolist()
         violated = {text: gap for text, gap in zip(self._texts, gaps, strict=True) if gap > 0}
         active = compress(self._texts, self._evaluated(self._activities, *at)[0])
         details: dict[str, Any] = {"active": [text for text in active if text not in violated]}
@@ -105,8 +136,8 @@ class ModelConstraints(Constraints):
     def _typical_size(self, term: terms.Term) -> Array:
         """Where the search begins. It is NaN for a term that reads an output."""
         rows = typical_rows(self._layout.space)
-        unknown = np.full((len(rows), self._outputs.width), np.nan)
-        return np.asarray(np.fmax.reduce(np.abs(self._evaluated([term], rows, unknown)), axis=0))
+        unknown = self._outputs.blank(len(rows))
+        return np.asarray(np.fmax.reduce(np.abs(self._unrounded([term], rows, unknown)), axis=0))
 
 
 def _beyond_slack(slack: float, violations: Array) -> Array:

@@ -12,6 +12,7 @@ from pydantic import (
     PlainSerializer,
     Tag,
     WithJsonSchema,
+    field_validator,
     model_validator,
 )
 
@@ -76,34 +77,56 @@ FunctionReference = Annotated[
 ]
 
 
-class Output(Options):
-    """One output. Without a pattern or a file, it is what the call returns under its name."""
+class Marker(Options):
+    """Something to look for in what a program prints or writes."""
 
     file: str | None = Field(None, description="A file that the call writes. Left out, stdout.")
-    pattern: str | None = Field(
-        None, description="A regular expression, with a group for the number."
-    )
-    size: Size | None = Field(None, description="Makes it a vector: of the last so many matches.")
-
-    @property
-    def is_searched_for(self) -> bool:
-        """Whether it is found in a text, and not among the values of the last line."""
-        return self.pattern is not None or self.file is not None
+    pattern: str | None = Field(None, description="A regular expression.")
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_place(self) -> Self:
         try:
-            groups = re.compile(self.pattern or "").groups
+            re.compile(self.pattern or "")
         except (re.error, OverflowError, RecursionError) as error:
             raise ValueError(f"the pattern is no regular expression ({error}).") from None
-        if groups > 1:
-            raise ValueError(
-                "the pattern has several groups. Write all but the number's as (?:...)."
-            )
         if self.file is not None and (
             PurePath(self.file).anchor or ".." in PurePath(self.file).parts
         ):
             raise ValueError("the file must lie in the call's own folder.")
+        return self
+
+
+class Output(Marker):
+    """One output. Without a file, a pattern or a column, the call returns it under its name."""
+
+    pattern: str | None = Field(
+        None, description="A regular expression, with a group for the number."
+    )
+    column: Label | None = Field(None, description="Or the heading of a column in a table.")
+    size: Size | Literal["all"] | None = Field(
+        None, description="Makes it a vector: of all matches, or of the last so many."
+    )
+
+    @property
+    def is_searched_for(self) -> bool:
+        """Whether it is found in a text, and not among the values of the last line."""
+        return (self.pattern, self.file, self.column) != (None, None, None)
+
+    @property
+    def what_is_counted(self) -> tuple[str, str]:
+        """A word for one place where its numbers are found, and for several."""
+        if self.column:
+            return "row", "rows"
+        return ("match", "matches") if self.pattern else ("number", "numbers")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if re.compile(self.pattern or "").groups > 1:
+            raise ValueError(
+                "the pattern has several groups. Write all but the number's as (?:...)."
+            )
+        if self.pattern and self.column:
+            raise ValueError("give a pattern or a column, not both.")
         return self
 
 
@@ -113,7 +136,7 @@ class ModelOptions(Problem.Options):
     alternatives = (
         ("formula",),
         ("function", "vectorized"),
-        ("command", "timeout", "directory", "templates", "files", "stdin"),
+        ("command", "timeout", "directory", "templates", "files", "stdin", "success", "failure"),
     )
 
     formula: Label | None = Field(None, description="The score of one candidate.")
@@ -131,6 +154,8 @@ class ModelOptions(Problem.Options):
         None, description="Files or folders to put beside them unchanged."
     )
     stdin: Label | None = Field(None, description="One of those, which the command reads on stdin.")
+    success: Marker | None = Field(None, description="A call in which this is missing fails.")
+    failure: Marker | None = Field(None, description="A call in which this is found fails.")
     outputs: list[str] | dict[str, Output | None] | None = Field(
         None,
         description="The names of what a call gives; for a command, perhaps where to find each.",
@@ -175,6 +200,19 @@ class ModelOptions(Problem.Options):
         return {
             k: v for k, v in self.variables.items() if isinstance(v, RandomVariable) and v.stream
         }
+
+    @property
+    def report_files(self) -> list[str]:
+        """The files that a call is expected to write, or may write."""
+        markers = [self.success, self.failure, *self.named_outputs.values()]
+        return [*dict.fromkeys(marker.file for marker in markers if marker and marker.file)]
+
+    @field_validator("success", "failure")
+    @classmethod
+    def _check_marker(cls, marker: Marker | None) -> Marker | None:
+        if marker and not (marker.file or marker.pattern):
+            raise ValueError("give a pattern to look for, a file, or both.")
+        return marker
 
     def live_objects(self) -> dict[str, Any]:
         variables = self.variables.values()

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from cerun.common.failed_calls import FAILED_CALLS, MOST_KEPT
 from cerun.common.wording import counted, listing
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.contracts.abilities import (
+    DoubtsCalls,
     DoubtsEvents,
     HasTailLimit,
     IsCostly,
@@ -25,19 +27,20 @@ from cerun.engine.contracts.abilities import (
 from cerun.engine.contracts.constraints import Constrains, Constraints, HasMargins
 from cerun.engine.contracts.moments import Moments, NamesReals
 from cerun.engine.contracts.options import Idle
-from cerun.engine.contracts.problem import Answer, Batching, Problem, Scores
+from cerun.engine.contracts.problem import Answer, Batching, Counts, Problem, Scores
 from cerun.engine.contracts.spaces import RandomInputs, StandardNormals
 from cerun.errors import OptionError
 from cerun.formulas.constants import names_in, require_names
 from cerun.problems.model.calls.commands import Command
 from cerun.problems.model.calls.construction import callable_of
-from cerun.problems.model.calls.decks import FAILED_CALLS
 from cerun.problems.model.calls.functions import Function, source_of
+from cerun.problems.model.calls.match_counts import doubts_of_matches
+from cerun.problems.model.calls.rounding import Rounding
 from cerun.problems.model.calls.simulator import Simulator, told_calls
 from cerun.problems.model.calls.streamed import StreamedFunction
 from cerun.problems.model.construction import USE_STREAMS, layout_of
 from cerun.problems.model.defaults import search_settings
-from cerun.problems.model.formulas import Formulas
+from cerun.problems.model.formulas import Formulas, outputs_of
 from cerun.problems.model.inputs.distributions import RandomVariable
 from cerun.problems.model.inputs.measured import doubt_of_edge
 from cerun.problems.model.inputs.streams import family_of
@@ -57,6 +60,7 @@ class Model(
     MayFail,
     ReadsFiles,
     HasTailLimit,
+    DoubtsCalls,
     DoubtsEvents,
     NamesInputs,
     Simulates,
@@ -78,11 +82,17 @@ class Model(
             self.commands, self.value_label = ("estimate",), "score"
         self.is_costly = options.command is not None
         self.failure_is_event = options.on_failure == "event"
-        self._formulas = Formulas(options, layout)
-        self._outputs, self._call, self._simulator = self._formulas.outputs, None, None
+        self._call: Function | Command | None = None
+        self._rounding, self._simulator, self.failed_calls = None, None, None
         if options.formula is None:
             example = layout.each(np.zeros((1, self.space.size)), vectors_as_lists=True)[0]
-            self._call = call = callable_of(options, self._formulas.returned, example)
+            self._call = callable_of(options, outputs_of(options), example)
+        if isinstance(call := self._call, Command) and call.decks:
+            self._rounding = Rounding(call.decks.placeholders, layout, options)
+            self._layout, self.failed_calls = self._rounding.layout, call.decks.failed_calls
+        self._formulas = Formulas(options, self._layout, layout)
+        self._outputs = self._formulas.outputs
+        if call:
             streamed = (
                 StreamedFunction(call, self._families)
                 if isinstance(call, Function) and self._families
@@ -90,13 +100,17 @@ class Model(
             )
             goes_on = options.on_failure != "stop"
             self._simulator = Simulator(
-                streamed or call, layout, self._outputs, options.retries, goes_on
+                streamed or call, self._layout, self._outputs, options.retries, goes_on
             )
         self.stops_at_level = isinstance(self._call, Function) and self._call.takes_level
         if self.stops_at_level and options.score not in (None, *options.named_outputs):
             raise OptionError(
                 "score", "a function that stops at `level` must return the score itself."
             )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its formulas do not pickle, so a copy is built from the options again."""
+        return Model, (self._options,)
 
     def score(self, samples: Array, rng: np.random.Generator) -> Array | Scores:
         if self._simulator is None:
@@ -140,13 +154,19 @@ class Model(
         source = source_of(function) if isinstance(function, str) else None
         return files | ({"function": source} if source else {})
 
+    def folders(self) -> list[Path]:
+        return self._call.folders() if isinstance(self._call, Command) else []
+
     def advice_on_failures(self) -> str:
-        call = self._call
-        if isinstance(call, Command) and call.decks and self._options.on_failure != "stop":
-            return f" The folders of failed calls are in {FAILED_CALLS}, where the command runs."
-        return (
-            " --log shows why each failed." if call and self._options.on_failure != "stop" else ""
-        )
+        if not self._call or self._options.on_failure == "stop":
+            return ""
+        if self.failed_calls:
+            where = f"{FAILED_CALLS}, where the command runs"
+            return f" The folders of the first {MOST_KEPT} failed calls are in {where}."
+        return " --log shows why each failed."
+
+    def doubts_of_calls(self, counts: Counts) -> list[str]:
+        return [*doubts_of_matches(self._options, counts)]
 
     def doubts_of_event(self, examples: Array | None) -> list[str]:
         doubts = (
@@ -156,7 +176,9 @@ class Model(
             for name, variable in self._random_inputs.items()
             if (data := variable.measurements()) is not None and not variable.stream
         )
-        return [doubt for doubt in doubts if doubt]
+        rounding = self._rounding
+        coarse = rounding.doubts_of_event(examples) if rounding and examples is not None else []
+        return [*filter(None, doubts), *coarse]
 
     @property
     def _random_inputs(self) -> dict[str, RandomVariable]:
@@ -197,7 +219,7 @@ class Model(
         if isinstance(call, Function):
             used |= call.constants.keys()
         elif call.decks:
-            used |= {p.name for deck in call.decks.templates.values() for p in deck.placeholders}
+            used |= {p.name for p in call.decks.placeholders}
         if unused := [name for name in options.constants if name not in used]:
             reader = "parameter" if isinstance(call, Function) else "placeholder"
             yield Idle("problem.constants", f"no formula and no {reader} names {listing(unused)}")
@@ -233,8 +255,12 @@ class Model(
         return self._outputs.columns
 
     def answer(self, candidate: Array, value: float) -> Answer:
-        return self.answer_with(candidate, value, np.full(self._outputs.width, np.nan))
+        return self.answer_with(candidate, value, self._outputs.blank(1)[0])
 
     def answer_with(self, candidate: Array, value: float, outputs: Array) -> Answer:
         solution = self._layout.each(candidate[None], vectors_as_lists=True)[0]
-        return Answer(value, solution, self._formulas.details(candidate, outputs))
+        details, doubts = self._formulas.details(candidate, outputs), []
+        if self._rounding and "violated" not in details:
+            doubts += self._rounding.doubts_of_answer(candidate)
+            doubts += self._formulas.constraints.doubts_of_answer(candidate)
+        return Answer(value, solution, details, warnings=doubts)

@@ -26,6 +26,8 @@ from cerun.problems.model.variables import (
 )
 
 TYPICAL_ROWS = 8
+# Bounds further apart than this many standard deviations only stand for "no bound".
+WIDEST_BOX = 20
 
 
 def decision_layout(variables: Mapping[str, DecisionVariable]) -> Layout:
@@ -61,6 +63,25 @@ def typical_rows(space: Space) -> Array:
             block = rng.integers(part.count, size=block.shape)
         blocks.append(block)
     return np.hstack(blocks, dtype=float)
+
+
+def rows_across(space: Space, shares: Array) -> Array:
+    """A candidate at each share of every variable's range.
+
+    A real without two bounds has two standard deviations to each side of where its search begins.
+    """
+    blocks = []
+    for part, _ in parts_of(space):
+        block = np.zeros((len(shares), part.size))
+        if isinstance(part, Reals):
+            is_boxed = part.high - part.low < WIDEST_BOX * part.std
+            low = np.where(is_boxed, part.low, part.clip(part.mean - 2 * part.std))
+            high = np.where(is_boxed, part.high, part.clip(part.mean + 2 * part.std))
+            block = low + shares[:, None] * (high - low)
+        elif isinstance(part, Choices):
+            block += np.floor(shares * part.count)[:, None]
+        blocks.append(block)
+    return np.hstack(blocks)
 
 
 def _start_of(part: Space) -> Array:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from time import perf_counter
 from typing import Any
@@ -21,7 +22,7 @@ from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.parallel.threads import map_in_order
 from cerun.parallel.workers import Workers
 from cerun.runner.experiment import Experiment
-from cerun.runner.remote.payload import Payload
+from cerun.runner.remote.payload import Payload, Reply
 
 # Long enough to outweigh sending it, and short enough to keep all workers busy to the end.
 CHUNK_SECONDS = 0.1
@@ -39,6 +40,9 @@ class _RemoteObjective:
         experiment = self.payload.unpack()
         decode = decoder_of(experiment.sampler)
         return Objective(experiment.problem, self.validation, decode, self.local_search)
+
+    def replying(self, work: Callable[[Any], Any]) -> Callable[[Any], Reply]:
+        return partial(self.payload.reply, work)
 
     def score_block(self, block: tuple[Array, np.random.Generator]) -> Batch:
         return self._built().score_block(block[0].copy(), block[1])
@@ -71,7 +75,7 @@ class OnWorkers:
 
         def result_of(future: Future[Any]) -> Any:
             self._workers.first_done([future], out_of_time)
-            return future.result()
+            return self._payload.received(future.result())
 
         def in_time(batches: Iterator[Batch]) -> Iterator[Batch]:
             return until(out_of_time, self.meter.counting(batches))
@@ -80,7 +84,8 @@ class OnWorkers:
             shared = (in_time(self._share_out(remote, block, result_of)) for block in blocks)
             return until(out_of_time, (Batch.join(list(chunks)) for chunks in shared))
         drawn, ahead = ((b.rows(), b.score_rng()) for b in blocks), 2 * self._workers.count
-        return in_time(map_in_order(self._workers, ahead, remote.score_block, drawn, result_of))
+        work = remote.replying(remote.score_block)
+        return in_time(map_in_order(self._workers, ahead, work, drawn, result_of))
 
     def each(
         self, objective: Objective, calls: Iterable[Call], out_of_time: OutOfTime
@@ -89,16 +94,17 @@ class OnWorkers:
         remote = _RemoteObjective(self._payload, objective.validation, objective.local_search)
         # A mesh may be large, so it is sent only to a worker that asks for it.
         brief = replace(remote, payload=self._payload.by_name())
-        waiting, pending = iter(calls), set[Future[Ended | Call]]()
+        first_try, second_try = brief.replying(brief.call), remote.replying(remote.call)
+        waiting, pending = iter(calls), set[Future[Reply]]()
         while True:
             free = max(self._workers.count - len(pending), 0)
-            pending |= {self._workers.submit(brief.call, call) for call in islice(waiting, free)}
+            pending |= {self._workers.submit(first_try, call) for call in islice(waiting, free)}
             if not pending:
                 return
             for future in self._workers.first_done(pending, out_of_time):
                 pending.remove(future)
-                if isinstance(outcome := future.result(), Call):
-                    pending.add(self._workers.submit(remote.call, outcome))
+                if isinstance(outcome := self._payload.received(future.result()), Call):
+                    pending.add(self._workers.submit(second_try, outcome))
                 else:
                     yield outcome
 
@@ -115,7 +121,8 @@ class OnWorkers:
                 yield samples[done : done + rows], seeds[done : done + rows]
                 done += rows
 
-        scored = map_in_order(self._workers, 4 * count, remote.score_rows, chunks(), result_of)
+        work = remote.replying(remote.score_rows)
+        scored = map_in_order(self._workers, 4 * count, work, chunks(), result_of)
         for batch, seconds in scored:
             self._seconds_a_row = max(seconds, 1e-9) / len(batch)
             yield batch

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import cerun
-from cerun.problems.model.calls.reports import number_in
+from cerun.formats.report_numbers import number_in
 from cerun.problems.model.calls.templates import Template
 from tests.helpers import model, refusal
 from tests.problems.model.test_outputs import LEAST_MASS
@@ -51,7 +51,7 @@ def test_the_lightest_cantilever_from_a_program_that_crashes(legacy):
     result = cerun.solve(legacy, stop={"max_evaluations": 1000})
     assert result.best_value == pytest.approx(LEAST_MASS, rel=1e-3)
     kept = list(Path("study/failed-calls").iterdir())
-    assert 5 < result.failures == len(kept) and "failed-calls" in result.warnings[0]
+    assert result.failures > len(kept) == 5 and "failed-calls" in result.warnings[0]
     assert "singular" in (kept[0] / "cerun-stderr.txt").read_text()
     assert not Path("study/out.txt").exists()
 
@@ -122,16 +122,30 @@ def test_placeholders(write):
     values = {"x": 1234.5, "v": [1.5, -2.0], "n": 7, "s": "é"}
     text = b"\xff{{x:10.4E}}|{{x:.2D}}|{{v[1]}}|{{v}}|{{v:5.1f}}|{{{n:3d}}}|{{s}}\r\n"
     filled = Template(write("t", text), values).filled(values)
-    assert filled == b"\xff" + "1.2345E+03|1.23D+03|-2.0|1.5 -2.0|  1.5 -2.0|{  7}|é\r\n".encode()
+    assert filled == b"\xff1.2345E+03|1.23D+03|-2.0|1.5 -2.0|  1.5 -2.0|{  7}|\xe9\r\n"
     with pytest.raises(cerun.RunError, match="does not fit the 10 columns"):
         Template(write("t", text), values).filled(values | {"x": -1.0})
 
 
 @pytest.mark.parametrize(
-    ("text", "value"), [("1.5D+00", 1.5), ("-.25d-2", -0.0025), ("0.1+101", 1e100), ("7.", 7)]
+    ("text", "value"),
+    {
+        "1.5D+00": 1.5,
+        "-.25d-2": -0.0025,
+        "0.1+101": 1e100,
+        "7.": 7,
+        "1.2345-3": 0.0012345,
+        "-7.+10": -7e10,
+    }.items(),
 )
-def test_fortrans_numbers(text, value):
+def test_numbers_of_fortran_and_nastran(text, value):
     assert number_in(text) == value
+
+
+@pytest.mark.parametrize("text", ["2024-12", "1.5-2.5", "1,5"])
+def test_what_only_looks_like_one(text):
+    with pytest.raises(ValueError, match="could not convert"):
+        number_in(text)
 
 
 def test_a_stale_report_in_a_copied_folder_is_not_read_either(legacy, write):

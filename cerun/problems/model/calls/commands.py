@@ -5,25 +5,28 @@ import os
 import shutil
 import sys
 import tempfile
-import threading
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, nullcontext, suppress
-from dataclasses import dataclass, field
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
-from cerun.common.programs import kill_with_children, running
+from cerun.common.programs import run_program
 from cerun.engine.arrays import Array
 from cerun.errors import OptionError, RunError
 from cerun.formats.files.text import relative_if_possible
 from cerun.problems.model.calls.decks import Decks
 from cerun.problems.model.calls.outputs import Outputs
-from cerun.problems.model.calls.reports import reported, tail_of
-from cerun.problems.model.options import Output
+from cerun.problems.model.calls.reports import Reports
+from cerun.problems.model.options import ModelOptions
 
-# So much of the end of a program's stderr is shown.
-STDERR_BYTES = 2000
+
+class Reading(NamedTuple):
+    """A call's row of outputs, and the counts of its `Reports`."""
+
+    row: Array | float
+    counts: Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,11 @@ class Command:
 
     arguments: Sequence[str]
     directory: Path
-    timeout: float | None
-    reports: Mapping[str, Output] = field(default_factory=dict)
-    decks: Decks | None = None
+    options: ModelOptions
+    outputs: Outputs
+    decks: Decks | None
     # What the decks may use beside the variables.
-    constants: Mapping[str, Any] = field(default_factory=dict)
-    # A file of the call's folder that takes the place of the JSON.
-    stdin: str | None = None
+    constants: Mapping[str, Any]
 
     def __post_init__(self) -> None:
         if not os.path.isdir(self.directory):
@@ -51,8 +52,9 @@ class Command:
             if not path and (self.directory / program).is_file():
                 hint = f" Write ./{program}."
             raise OptionError("command", f"the program {path or program} {fault}.{hint}")
-        if self.stdin is not None and not (self.decks and self.decks.is_own(self.stdin)):
-            raise OptionError("stdin", f"'{self.stdin}' is not among templates or files.")
+        stdin = self.options.stdin
+        if stdin is not None and not (self.decks and self.decks.is_own(stdin)):
+            raise OptionError("stdin", f"'{stdin}' is not among templates or files.")
 
     def files(self) -> dict[str, Path]:
         """The files of its decks, and the arguments that name files, by their relative paths."""
@@ -63,32 +65,44 @@ class Command:
             paths[relative_if_possible(source, self.directory)] = source
         return {name: path for name, path in paths.items() if os.path.isfile(path)}
 
-    def __call__(self, candidate: Mapping[str, Any], seed: int, is_last_try: bool) -> Array | float:
-        """The row of outputs. Raises `RunError` if the call fails."""
-        values = {**self.constants, **candidate}
-        place = (
-            self.decks.folder(values, is_last_try) if self.decks else nullcontext(self.directory)
-        )
+    def folders(self) -> list[Path]:
+        """The folder that it runs in, and those that its calls get a copy of."""
+        return [self.directory, *(self.decks.source_folders() if self.decks else ())]
+
+    def __call__(self, candidate: Mapping[str, Any], seed: int, is_last_try: bool) -> Reading:
+        """Raises `RunError` if the call fails."""
+        values, options = {**self.constants, **candidate}, self.options
         # Files, unlike pipes, cannot fill up, or be held open by a process that the program left.
         with (
-            place as folder,
+            self.decks.folder(values) if self.decks else nullcontext(self.directory) as folder,
             self._input(candidate, folder) as stdin,
             tempfile.TemporaryFile() as stdout,
             tempfile.TemporaryFile() as stderr,
         ):
+            reports = Reports(folder, stdout, stderr)
             try:
                 self._run(seed, folder, stdin=stdin, stdout=stdout, stderr=stderr)
-                return self._outputs.of_one(reported(self.reports, stdout, folder), "The command")
+                reports.require_success(options.success, options.failure)
+                found = reports.outputs(options.named_outputs)
+                return Reading(self.outputs.of_one(found, "The command"), reports.counts)
             except RunError as error:
-                if self.decks:
-                    _save(folder, {"cerun-stdout.txt": stdout, "cerun-stderr.txt": stderr})
-                complaint = tail_of(stderr, STDERR_BYTES)
-                said = f" Its stderr ended: {complaint}" if complaint else ""
-                raise RunError(f"{error}{said}") from None
+                message = f"{error}{reports.complaint(options.report_files, str(error))}"
+                kept = self._keep(reports, message) if is_last_try else ""
+                raise RunError(message + kept) from None
+
+    def _keep(self, reports: Reports, message: str) -> str:
+        """Keep a failed call's folder. Returns what its message should add."""
+        if not self.decks:
+            return ""
+        _save(reports, message)
+        ends_run = self.options.on_failure == "stop"
+        kept = self.decks.failed_calls.keep(reports.folder, ends_run)
+        # Which of several calls are the first few is known only once workers have reported.
+        return f" Its folder is kept as {kept}." if kept and ends_run else ""
 
     def _input(self, candidate: Mapping[str, Any], folder: Path) -> IO[bytes]:
-        if self.stdin and self.decks:
-            return (folder / self.decks.as_seen_from_folder(self.stdin)).open("rb")
+        if self.options.stdin and self.decks:
+            return (folder / self.decks.as_seen_from_folder(self.options.stdin)).open("rb")
         file = tempfile.TemporaryFile()  # noqa: SIM115
         file.write(json.dumps(candidate).encode() + b"\n")
         file.seek(0)
@@ -99,25 +113,13 @@ class Command:
         environment = os.environ | {"CERUN_SEED": str(seed % 2**31), "PWD": str(folder)}
         # A program that is a template itself runs as it was filled in.
         arguments = [str(folder / self._command_line[0]), *self._command_line[1:]]
-        timed_out = threading.Event()
-        with ExitStack() as stack:
-            try:
-                started = running(arguments, cwd=folder, env=environment, **streams)
-                process = stack.enter_context(started)
-            except OSError as error:
-                raise RunError(f"The command could not be started ({error.strerror}).") from None
-
-            def give_up() -> None:
-                timed_out.set()
-                kill_with_children(process)
-
-            if self.timeout:
-                timer = threading.Timer(min(self.timeout, threading.TIMEOUT_MAX), give_up)
-                stack.callback(timer.cancel)
-                timer.start()
-            status = process.wait()
-        if timed_out.is_set():
-            raise RunError(f"The command ran past its timeout of {self.timeout:g} s.")
+        timeout = self.options.timeout
+        try:
+            status = run_program(arguments, environment, timeout, cwd=folder, **streams)
+        except OSError as error:
+            raise RunError(f"The command could not be started ({error.strerror}).") from None
+        if status is None:
+            raise RunError(f"The command ran past its timeout of {timeout:g} s.")
         if status:
             ending = f"ended with status {status}" if status > 0 else f"died of signal {-status}"
             raise RunError(f"The command {ending}.")
@@ -134,10 +136,6 @@ class Command:
         ]
 
     @cached_property
-    def _outputs(self) -> Outputs:
-        return Outputs({name: output.size for name, output in self.reports.items()})
-
-    @cached_property
     def _program(self) -> str | None:
         """Its full path: Windows would look for `./prog` in our folder, not in the program's."""
         name = self.arguments[0]
@@ -147,8 +145,11 @@ class Command:
         return found and os.path.abspath(found)
 
 
-def _save(folder: Path, streams: Mapping[str, IO[bytes]]) -> None:
-    for name, stream in streams.items():
-        stream.seek(0)
-        with suppress(OSError), (folder / name).open("wb") as file:
-            shutil.copyfileobj(stream, file)
+def _save(reports: Reports, message: str) -> None:
+    """Put what a failed call printed, and why it failed, into its folder."""
+    with suppress(OSError):
+        (reports.folder / "cerun-failure.txt").write_text(message + "\n", encoding="utf-8")
+        for name, stream in ("stdout", reports.stdout), ("stderr", reports.stderr):
+            stream.seek(0)
+            with (reports.folder / f"cerun-{name}.txt").open("wb") as file:
+                shutil.copyfileobj(stream, file)

@@ -15,7 +15,7 @@ from cerun.problems.model.calls.decks import Decks
 from cerun.problems.model.calls.functions import Function
 from cerun.problems.model.calls.outputs import Outputs
 from cerun.problems.model.options import ModelOptions
-from cerun.problems.model.variables import FixedVariable
+from cerun.problems.model.variables import FixedVariable, PermutationVariable
 
 
 def callable_of(
@@ -34,25 +34,20 @@ def callable_of(
     for argument in options.command:
         if (match := re.search(r"\{\{\s*(\w+)", argument)) and match[1] in options.variables:
             raise OptionError("command", "values never go into its arguments. Use a template.")
-    written = [output.file for output in reports.values() if output.file]
     decks, constants = None, {k: _as_written(v) for k, v in options.constants.items()}
-    if options.templates or options.files or written:
+    templates, files, written = options.templates or (), options.files or (), options.report_files
+    if templates or files or written:
+        integers = [
+            name
+            for name, variable in options.variables.items()
+            if isinstance(variable, PermutationVariable) or getattr(variable, "integer", False)
+        ]
         names = constants | dict(example)
-        decks = Decks(
-            options.directory, options.templates or (), options.files or (), names, written
-        )
+        decks = Decks(options.directory, templates, files, names, written, integers)
         decks.take_along(options.command[1:])
         if options.templates:
             _require_all_placed(decks, options, example)
-    return Command(
-        options.command,
-        options.directory,
-        options.timeout,
-        reports,
-        decks,
-        constants,
-        options.stdin,
-    )
+    return Command(options.command, options.directory, options, outputs, decks, constants)
 
 
 def _as_written(constant: Any) -> Any:
@@ -66,7 +61,7 @@ def _as_written(constant: Any) -> Any:
 
 def _require_all_placed(decks: Decks, options: ModelOptions, example: Mapping[str, Any]) -> None:
     """A variable that reaches neither the program nor a formula could change nothing."""
-    placed = {(p.name, p.entry) for deck in decks.templates.values() for p in deck.placeholders}
+    placed = {(p.name, p.entry) for p in decks.placeholders}
     scored, constrained, missing = names_in(options.score), names_in(*options.constraints), []
     for name, value in example.items():
         is_fixed = isinstance(options.variables[name], FixedVariable)

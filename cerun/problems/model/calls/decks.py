@@ -2,17 +2,17 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import Any
 
+from cerun.common.failed_calls import FailedCalls
+from cerun.common.programs import scratch_folder
 from cerun.errors import OptionError, RunError
+from cerun.problems.model.calls.placeholders import Placeholder
 from cerun.problems.model.calls.templates import Template
 
-# Beside the config, or wherever the program would have run.
-FAILED_CALLS = "failed-calls"
 SCRIPTS = (".py", ".sh", ".bash", ".pl", ".r", ".jl", ".m", ".js", ".rb", ".tcl", ".jar", ".exe")
 
 
@@ -26,19 +26,26 @@ class Decks:
         files: Sequence[str],
         example: Mapping[str, Any],
         reports: Collection[str],
+        integers: Collection[str],
     ) -> None:
         """`example` has a value for each name, and `reports` are the files that a call writes."""
+        self.failed_calls = FailedCalls(directory)
         self._directory = directory
         self._sources: dict[PurePath, Path] = {}
         self._reports = set(map(PurePath, reports))
         self.templates = {
-            place: Template(self._sources[place], example)
+            place: Template(self._sources[place], example, integers)
             for place in self._placed(templates, "templates")
         }
         self._copied = self._placed(files, "files")
         if stale := self._reports.intersection(self._copied):
             fault = "is an output too, so a call that wrote nothing would pass for one that did."
             raise OptionError("files", f"{stale.pop()} {fault}")
+
+    @property
+    def placeholders(self) -> list[Placeholder]:
+        """Those of all the templates."""
+        return [each for template in self.templates.values() for each in template.placeholders]
 
     def _placed(self, names: Sequence[str], key: str) -> list[PurePath]:
         places = []
@@ -67,9 +74,15 @@ class Decks:
 
     def sources(self) -> list[Path]:
         """Every file that a call gets a copy of, also those within folders."""
-        found = ([s] if s.is_file() else sorted(s.rglob("*")) for s in self._sources.values())
         reports = {self._directory / report for report in self._reports - self.templates.keys()}
-        return [path for paths in found for path in paths if path.is_file() and path not in reports]
+        return [path for path in self._all_sources() if path.is_file() and path not in reports]
+
+    def source_folders(self) -> list[Path]:
+        """Every folder that a call gets a copy of."""
+        return [path for path in self._all_sources() if path.is_dir()]
+
+    def _all_sources(self) -> list[Path]:
+        return [path for top in self._sources.values() for path in (top, *sorted(top.rglob("*")))]
 
     def is_own(self, argument: str) -> bool:
         """Whether an argument names a file of the call's own folder."""
@@ -87,21 +100,12 @@ class Decks:
         return next((place for place, path in self._sources.items() if path == source), None)
 
     @contextmanager
-    def folder(self, values: Mapping[str, Any], keep_if_failed: bool) -> Iterator[Path]:
-        """It is removed afterwards, unless a `RunError` says that the call failed."""
+    def folder(self, values: Mapping[str, Any]) -> Iterator[Path]:
+        """A fresh folder with the call's files, which is removed afterwards."""
         decks = {place: template.filled(values) for place, template in self.templates.items()}
-        folder, is_kept = Path(tempfile.mkdtemp(prefix="cerun-call-")), False
-        try:
+        with scratch_folder("cerun-call-") as folder:
             self._lay_out(folder, decks)
             yield folder
-        except RunError as error:
-            if not keep_if_failed:
-                raise
-            kept, is_kept = self._keep(folder), True
-            raise RunError(f"{error} Its folder is kept as {kept}.") from None
-        finally:
-            if not is_kept:
-                shutil.rmtree(folder, ignore_errors=True)
 
     def _lay_out(self, folder: Path, decks: Mapping[PurePath, bytes]) -> None:
         try:
@@ -116,14 +120,8 @@ class Decks:
                     shutil.copytree(source, target, dirs_exist_ok=True)
                 else:
                     shutil.copy(source, target)
-            for report in self._reports - decks.keys():  # of an earlier run, in a copied folder
-                (folder / report).unlink(missing_ok=True)
+            for report in self._reports - decks.keys():
+                (folder / report).parent.mkdir(parents=True, exist_ok=True)
+                (folder / report).unlink(missing_ok=True)  # of an earlier run, in a copied folder
         except OSError as error:
             raise RunError(f"The call's files could not be written ({error}).") from None
-
-    def _keep(self, folder: Path) -> Path:
-        """Move it among the failed calls. Where that cannot be done, it stays in its place."""
-        with suppress(OSError):
-            (home := self._directory / FAILED_CALLS).mkdir(exist_ok=True)
-            return Path(shutil.move(folder, home / folder.name.removeprefix("cerun-")))
-        return folder

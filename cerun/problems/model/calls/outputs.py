@@ -1,49 +1,98 @@
 """A model's named outputs, and how they are taken from what a call returns."""
 
+import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from cerun.common.wording import listing, shortened
 from cerun.engine.arrays import Array
 from cerun.errors import RunError
+from cerun.formulas.terms import ANY_LENGTH
 
 SEVERAL = " For several outputs, list their names as problem.outputs."
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """All of a call's outputs lie side by side in one row. Without names, that is one number."""
+    """All of a call's outputs lie side by side in one row. Without names, that is one number.
 
-    # Each name's number of entries, or None for a single number.
-    sizes: Mapping[str, int | None]
+    A series, which is an output of any length, takes one cell that holds an array. The row is then
+    one of objects.
+    """
+
+    # Each name's number of entries; None for a single number, and "all" for a series.
+    sizes: Mapping[str, int | Literal["all"] | None]
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """Where each output lies in a row."""
+        widths = [size if isinstance(size, int) else 1 for size in self.sizes.values()]
+        ends = accumulate(widths)
+        return {k: slice(end - w, end) for k, w, end in zip(self.sizes, widths, ends, strict=True)}
+
+    @cached_property
+    def series(self) -> list[str]:
+        """The names of the outputs of any length."""
+        return [name for name, size in self.sizes.items() if size == "all"]
 
     @cached_property
     def width(self) -> int:
         """The length of a row."""
-        return sum(size or 1 for size in self.sizes.values()) or 1
+        return max((span.stop for span in self.spans.values()), default=1)
 
     @property
     def columns(self) -> list[str]:
-        """A name for each entry of a row."""
+        """A name for each cell of a row."""
         return [
-            f"{name}[{at}]" if size else name
+            column
             for name, size in self.sizes.items()
-            for at in range(size or 1)
+            for column in (
+                [f"{name}[{at}]" for at in range(size)] if isinstance(size, int) else [name]
+            )
         ]
 
+    def blank(self, count: int) -> Array:
+        """Rows for calls that have no outputs."""
+        return np.full((count, self.width), np.nan, dtype=object if self.series else float)
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        """An output's shape in a formula."""
+        size = self.sizes[name]
+        return ANY_LENGTH if size == "all" else (size,) if size else ()
+
+    def alike(self, rows: Array) -> list[Array]:
+        """The positions of the rows, in groups within which each series has one length."""
+        lengths = [[np.size(row[self.spans[name].start]) for name in self.series] for row in rows]
+        groups: dict[tuple[int, ...], list[int]] = {}
+        for at, own in enumerate(lengths):
+            groups.setdefault(tuple(own), []).append(at)
+        return [*map(np.array, groups.values())]
+
     def for_formula(self, rows: Array) -> dict[str, Array]:
-        """Each output's matrix, as `Term.evaluate` takes them."""
-        ends = accumulate(size or 1 for size in self.sizes.values())
+        """Each output's matrix, as `Term.evaluate` takes them. The rows must be `alike`."""
         return {
-            name: rows[:, end - (size or 1) : end]
-            for (name, size), end in zip(self.sizes.items(), ends, strict=True)
+            name: np.vstack([*rows[:, span.start]])
+            if name in self.series
+            else np.asarray(rows[:, span], dtype=float)
+            for name, span in self.spans.items()
         }
+
+    def has_nan(self, rows: Array, names: Collection[str]) -> Array:
+        """For each row, whether one of these outputs has an entry that is not a number."""
+        found = np.zeros(len(rows), bool)
+        for name in self.sizes.keys() & names:
+            cells = rows[:, self.spans[name]]
+            if name in self.series:
+                found |= np.array([np.isnan(cell).any() for cell in cells[:, 0]], bool)
+            else:
+                found |= np.isnan(np.asarray(cells, dtype=float)).any(axis=1)
+        return found
 
     def named(self, row: Array) -> dict[str, Any]:
         """One row, in Python's own types."""
@@ -70,14 +119,17 @@ class Outputs:
 
     def of_batch(self, returned: Any, count: int, source: str) -> Array:
         """The rows of a call on a whole batch, for outputs that have names."""
-        if isinstance(returned, np.ndarray) and returned.shape == (count, self.width):
+        is_table = isinstance(returned, np.ndarray) and returned.shape == (count, self.width)
+        if is_table and not self.series:
             returned = self.for_formula(returned)
         return self._rows(returned, (count,), source)
 
     def _rows(self, returned: Any, leading: tuple[int, ...], source: str) -> Array:
         parts = []
         for name, value in self._by_name(returned, source).items():
-            size = self.sizes[name]
+            if (size := self.sizes[name]) == "all":
+                parts.append(_series(value, leading, f"{source} must give", name))
+                continue
             shapes = [(*leading, size or 1), *([] if size else [leading])]
             array = _as_floats(value)
             if array is None or array.shape not in shapes:
@@ -109,6 +161,17 @@ class Outputs:
             return dict(zip(names, returned, strict=True))
         found = shortened(repr(returned))
         raise RunError(f"{source} must give {listing(names)} by name, not {found}.")
+
+
+def _series(value: Any, leading: tuple[int, ...], demand: str, name: str) -> Array:
+    """A cell for each candidate, which holds its array."""
+    is_listed = isinstance(value, Sequence) or np.ndim(value) > 0
+    each = [*map(_as_floats, value if leading and is_listed else [value])]
+    arrays = [np.atleast_1d(a) for a in each if a is not None and a.ndim < 2 and a.size]
+    if not len(arrays) == len(each) == math.prod(leading):
+        wanted = f"one or more numbers{' a candidate' * len(leading)}"
+        raise RunError(f"{demand} {wanted} for '{name}', not {shortened(repr(value))}.")
+    return np.fromiter(arrays, object).reshape(*leading, 1)
 
 
 def _as_floats(value: Any) -> Array | None:

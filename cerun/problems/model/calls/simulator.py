@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.problem import Counts
 from cerun.engine.evaluation.validation import ShapeError, one_number_each
 from cerun.errors import RunError
-from cerun.problems.model.calls.commands import Command
+from cerun.problems.model.calls.commands import Command, Reading
 from cerun.problems.model.calls.functions import Function, RaisedError
 from cerun.problems.model.calls.outputs import SEVERAL, Outputs
 from cerun.problems.model.calls.streamed import EndlessRunError, FailedRunError, StreamedFunction
@@ -23,6 +24,7 @@ class Calls:
 
     rows: Array
     faults: Array | None
+    counts: list[Counts] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,11 @@ class Simulator:
             candidate: Mapping[str, Any] = candidates[row]
             for tries_left in range(self.retries, -1, -1):
                 try:
-                    calls.rows[row] = self.call(candidate, seed, not tries_left)
+                    returned = self.call(candidate, seed, not tries_left)
+                    if isinstance(returned, Reading):
+                        calls.counts.append({k: (n, n) for k, n in returned.counts.items()})
+                        returned = returned.row
+                    calls.rows[row] = returned
                     break
                 except EndlessRunError:
                     raise
@@ -94,17 +100,22 @@ class Simulator:
 
     def _blank(self, count: int) -> Calls:
         faults = np.full(count, "", dtype=object) if self.goes_on else None
-        return Calls(np.full((count, self.outputs.width), np.nan), faults)
+        return Calls(self.outputs.blank(count), faults)
 
     def _record_failure(self, calls: Calls, row: int, error: RunError, candidate: Array) -> None:
         if calls.faults is None:
-            raise RunError(
-                f"{error} The candidate was {self.layout.show(candidate)}. To go on past calls "
-                "that fail, set problem.on_failure=skip, which `cerun resume` takes too."
-            ) from error.__cause__
+            raise ending_error(str(error), self.layout.show(candidate)) from error.__cause__
         calls.faults[row] = str(error)
         if isinstance(error, FailedRunError):
             calls.rows[row, -len(error.tallies) :] = error.tallies
+
+
+def ending_error(fault: str, candidate: str) -> RunError:
+    """The error with which a failed call ends the run."""
+    return RunError(
+        f"{fault} The candidate was {candidate}. To go on past calls that fail, set "
+        "problem.on_failure=skip, which `cerun resume` takes too."
+    )
 
 
 def _halves(rows: range) -> list[range]:
@@ -118,7 +129,7 @@ def told_calls(told: Any, count: int, outputs: Outputs) -> Calls:
         return Calls(outputs.of_batch(told, count, "tell()"), None)
     if not hasattr(told, "__len__") or len(told) != count:
         raise RunError(f"tell() must give the outputs of each of {count:,} candidates.")
-    rows, faults = np.full((count, outputs.width), np.nan), np.full(count, "", dtype=object)
+    rows, faults = outputs.blank(count), np.full(count, "", dtype=object)
     for row, entry in enumerate(told):
         if entry is None or (isinstance(entry, float) and np.isnan(entry)):
             faults[row] = "The caller had no outputs."
