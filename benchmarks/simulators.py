@@ -11,6 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 import cerun
 from benchmarks.measure import Figure, Unavailable, peak_memory, seconds_of
 
@@ -19,6 +21,8 @@ printf . >> "$1"
 sleep "$2"
 awk '{ if (int($1 * 1e9) % 50 == 0) exit 1; printf "COST %.12E\\n", $1^2 + $2^2 }' deck > report
 """
+# GNU timeout runs it in a process group of its own, as mpiexec does its ranks.
+HELPER = ["sleep", "98.7"]
 ENDLESS = dict.fromkeys(["degenerate", "gamma_stall", "best_stall", "max_iterations"])
 
 
@@ -78,30 +82,60 @@ def long_log():
     yield Figure("the same: peak memory", peak / few_peak, at_most=1.5, note=f"{peak:.0f} MB")
 
 
+def helpers_left():
+    """Those that a call's program started, and that still run a second after the run has ended."""
+    deadline = time.monotonic() + 1
+    while True:
+        commands = (process.info["cmdline"] for process in psutil.process_iter(["cmdline"]))
+        left = sum(command == HELPER for command in commands)
+        if not left or time.monotonic() > deadline:
+            return left
+
+
+def kill_a_worker(process):
+    workers = [
+        c for c in psutil.Process(process.pid).children() if "popen_loky" in str(c.cmdline())
+    ]
+    workers[0].kill()
+
+
 def kills():
-    calls, count, draw = 1500, 20, random.Random(1)
+    calls, count, draw, left = 1500, 30, random.Random(1), 0
     with tempfile.TemporaryDirectory() as name:
         whole = cerun.solve(study(Path(name) / "whole", 0, calls)).to_dict()
         config, trace = study(folder := Path(name) / "killed", 0.02, calls), folder / "t.json"
+        program = PROGRAM.replace("sleep", f"timeout 99 {' '.join(HELPER)} &\nsleep", 1)
+        (folder / "program").write_text(program)
         (counter := folder / "count").touch()
-        arguments = ["solve", config, "--out", trace]
-        for mark in [*sorted(draw.sample(range(1, calls - 50), count)), None]:
+        (scratch := Path(name) / "scratch").mkdir()
+
+        def begin(*arguments):
             command = [sys.executable, "-m", "cerun", *arguments, "--workers=2", "--json"]
             pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-            with subprocess.Popen(command, start_new_session=True, **pipes) as process:
-                first = counter.stat().st_size + 1
-                while mark and counter.stat().st_size < max(mark, first):
-                    time.sleep(0.002)
-                if mark:  # of the parent alone, or of the workers too
-                    time.sleep(0.03 * draw.random())
-                    draw.choice([os.kill, os.killpg])(process.pid, signal.SIGKILL)
-                printed = process.communicate()[0]
-            arguments = ["resume", trace]
-        resumed, repeated = json.loads(printed), counter.stat().st_size - calls
+            environment = os.environ | {"TMPDIR": str(scratch)}
+            return subprocess.Popen(command, start_new_session=True, env=environment, **pipes)
+
+        process = begin("solve", config, "--out", trace)
+        for turn, mark in enumerate(sorted(draw.sample(range(1, calls - 150), count))):
+            first = counter.stat().st_size + 5
+            while counter.stat().st_size < max(mark, first):
+                time.sleep(0.002)
+            time.sleep(0.03 * draw.random())
+            if turn % 3 == 0:
+                kill_a_worker(process)
+                continue
+            # Of cerun alone, or of its workers too.
+            (os.kill if turn % 3 == 1 else os.killpg)(process.pid, signal.SIGKILL)
+            process.communicate()
+            left += helpers_left()
+            process = begin("resume", trace)
+        resumed, repeated = json.loads(process.communicate()[0]), counter.stat().st_size - calls
+        left, folders = left + helpers_left(), len([*scratch.glob("cerun-call-*")])
     differing = [
         key for key in whole if whole[key] != resumed[key] and key not in ("seconds", "trace")
     ]
     yield Figure(f"fields of the result that {count} kills changed", len(differing), at_most=0)
+    yield Figure("processes and call folders that they left", left + folders, at_most=0)
     yield Figure("repeated calls a worker a kill", repeated / 2 / count, at_most=1)
 
 
