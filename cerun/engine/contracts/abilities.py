@@ -286,12 +286,12 @@ def can_draw(sampler: type[Sampler], space: Space) -> bool:
 
 def decoder_of(sampler: Sampler) -> Callable[[Array], Array]:
     """From the sampler's rows to the problem's candidates."""
-    return sampler.candidates if isinstance(sampler, HasOwnCoordinates) else lambda rows: rows
+    return sampler.candidates if isinstance(sampler, HasOwnCoordinates) else np.asarray
 
 
 def encoder_of(sampler: Sampler) -> Callable[[Array], Array]:
     """From the problem's candidates to the sampler's rows."""
-    return sampler.rows_for if isinstance(sampler, InvertsCoordinates) else lambda rows: rows
+    return sampler.rows_for if isinstance(sampler, InvertsCoordinates) else np.asarray
 
 
 def working_state_of(sampler: Sampler) -> tuple[str, ...]:

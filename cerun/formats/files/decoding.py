@@ -36,6 +36,7 @@ _EVERYDAY_WORDS = {
 CODE_PAGES = (*_EVERYDAY_WORDS, "cp1250", "cp1253", "cp1252", "mac_roman")
 _WORDS = re.compile(rb"[A-Za-z]*+[\x80-\xff][\x40-\x7e\x80-\xff]*")
 _LATIN_WORD = re.compile(rb".*[a-z]{2}.*|[A-Z][a-z].*")
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 SAMPLE_BYTES = 2**18
 # From this many different words on, the statistics of charset-normalizer are the better guide.
 MANY_WORDS = 50
@@ -85,7 +86,8 @@ def searchable(data: bytes, sought: str) -> str:
             pages = ("cp1252", "cp850", "cp437", *CODE_PAGES)
             readings = chain([text], (data.decode(page, "replace") for page in pages))
             text = max(readings, key=lambda reading: sum(sign in reading for sign in signs))
-    return text.replace("\r\n", "\n")
+    # A progress line ends in a bare return, and would hide the start of the next line.
+    return _COLOUR.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -212,6 +212,8 @@ class ModelOptions(Problem.Options):
     def _check_marker(cls, marker: Marker | None) -> Marker | None:
         if marker and not (marker.file or marker.pattern):
             raise ValueError("give a pattern to look for, a file, or both.")
+        if marker and {"*", "?"} & {*(marker.file or "")}:
+            raise ValueError("name one file. Wildcards are not expanded.")
         return marker
 
     def live_objects(self) -> dict[str, Any]:

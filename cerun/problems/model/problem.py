@@ -162,7 +162,7 @@ class Model(
             return ""
         if self.failed_calls:
             where = f"{FAILED_CALLS}, where the command runs"
-            return f" The folders of the first {MOST_KEPT} failed calls are in {where}."
+            return f" Up to {MOST_KEPT} failed calls have their folders in {where}."
         return " --log shows why each failed."
 
     def doubts_of_calls(self, counts: Counts) -> list[str]:

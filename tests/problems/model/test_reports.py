@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import cerun
-from cerun.formats.report_numbers import column_in, last_numbers_in
+from cerun.formats.report_numbers import last_numbers_in
+from cerun.formats.report_tables import column_in
 from tests.helpers import doubts, refusal, shell_model, without_timings
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are shell scripts")
@@ -59,6 +60,7 @@ def test_without_those_keys_it_is_warned_of(write):
     ("script", "marker", "message"),
     [
         ("echo 1", {"success": {"pattern": "done"}}, "stdout lacks 'done'"),
+        (r"printf '10\r\033[31mERROR\n1'", {"failure": {"pattern": "^ERROR"}}, "says 'ERROR'"),
         ("echo 1", {"success": {"file": "ok"}}, "left no file ok"),
         ("touch bad; echo 1", {"failure": {"file": "bad"}}, "it wrote bad"),
         ("echo oops >&2; echo 1", {"failure": {"pattern": "oops"}}, "stderr says 'oops'"),
@@ -165,6 +167,11 @@ def test_a_column_without_a_size_is_its_last_row(write):
         "Index  t  level\n-----\n0\t0\t1.5\t\n\nIndex  t  level\n-----\n1\t1\t2.5\t",
         "| t | level |\n|---|---|\n| 0 | 1.5 |\n| 1 | 2.5 |",
         "t,level\n0,1.5\nwarning: small step\n1,2.5\n\nt,flow\n0,7\n1,8",
+        "t level\n1 1.5\n2 2.5\n\nPeak level locations\nnode x y\n7 100 50",
+        "Plot of level\nTransient run\nIndex t flow\n0 0 9\n\nIndex t level\n0 0 1.5\n1 1 2.5",
+        "node,level\n1,1.5\n2A,2.5\n,\n",
+        "STEP   MAX STRESS   LEVEL\n -     MPa     m\n 1   7.0   1.5\n 2   8.0   2.5\nTime: 1 0",
+        '"t" "q" "level"\n1.0E+00-2.0E+00 1.5\n2.0E+00-2.0E+00 2.5',
     ],
 )
 def test_tables_as_programs_write_them(table):
@@ -175,10 +182,15 @@ def test_tables_as_programs_write_them(table):
     ("table", "message"),
     [
         ("t,flow\n0,1", "has no column 'level'"),
-        ("t,level\n", "has no row"),
+        ("t,level\n", "with rows under it"),
         ("t,level,q\n0,1,2\n1,2", "has 2 cells, and not 3"),
         ("t,level\n0,1\n1,*****", r"wrote '\*+' for 'u'"),
         ("t,level\n0,1\n1,", "wrote '' for 'u'"),
+        ("t level\n1 1\nWriting restart\n2 2", "may or may not be a row"),
+        ("t level\n1 1\n\nReactions at the supports\n1 200", "may or may not be a row"),
+        ("t level\n1 1\nElapsed 3.2", "may or may not be a row"),
+        ("part level\nbody 1\nleft wing 9", "has 3 cells, and not 2"),
+        ("t level\n1 1\n\nnode level\n1 2", "in different tables"),
         ("level,level\n0,1", "twice"),
     ],
 )
@@ -209,6 +221,7 @@ def test_without_a_pattern_a_comma_separates_only_where_it_is_no_decimal_sign(te
         (r"printf '\321\350\353\340 = 1' > out", {"pattern": r"Сила = (\S+)"}),
         ("echo 'v=1 FROM 0' | iconv -t UTF-16LE > out", {"pattern": r"^v=(\S+) FROM"}),
         ("echo 'v=1 FROM 0' | iconv -t UTF-16 > out", {"pattern": r"^v=(\S+) FROM"}),
+        (r"printf 't,s\r0,2\r1,1\r' > out", {"column": "s"}),
         ("echo 1 > results/deep/out", {"file": "results/deep/out"}),
         ("echo 'MASS 10.-1' > out", {"pattern": r"MASS (\S+)"}),
     ],

@@ -32,10 +32,11 @@ def _doubt(name: str, output: Output, least: int, most: int, options: ModelOptio
     may_be_earlier = output.pattern or (output.column and not (options.success or options.failure))
     if output.size or least == most or not may_be_earlier:
         return None
+    may_skip_stars = output.pattern is not None and r"(\S+)" not in output.pattern
     checks = "" if options.success else "Set problem.success to catch a run that ends early. "
     return (
         f"{found}. The last was read, which in a call with fewer may be an earlier step's value. "
         + checks
-        + r"End the pattern with (\S+) to catch a field such as ****. " * bool(output.pattern)
+        + r"End the pattern with (\S+) to catch a field such as ****. " * may_skip_stars
         + f"If the number is meant to vary, set size: all, and write {name}[-1] in formulas."
     )

@@ -62,7 +62,7 @@ class Placeholder:
     def rounded(self, value: float) -> float:
         """The number that a program reads where this placeholder has written `value`."""
         try:
-            return float(self.text(value).replace("D", "E"))
+            return float(self.text(value).replace("D", "E")) + 0.0  # which turns -0.0 into 0.0
         except ValueError:  # it is not written as a plain number, or its call will fail
             return value
 

@@ -12,7 +12,8 @@ from cerun.common import limits
 from cerun.common.wording import counted, shortened
 from cerun.errors import RunError
 from cerun.formats.files.decoding import searchable
-from cerun.formats.report_numbers import column_in, last_numbers_in, number_in
+from cerun.formats.report_numbers import last_numbers_in, number_in
+from cerun.formats.report_tables import column_in
 from cerun.problems.model.options import Marker, Output
 
 # Only the end of a program's output is looked at for its last line, or for its errors.

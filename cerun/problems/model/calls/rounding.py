@@ -1,6 +1,7 @@
 """What a deck's formats do to a model's values: the values as written, and whether that matters."""
 
 import math
+import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,41 +11,34 @@ import numpy as np
 
 from cerun.common.cautions import caution
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.spaces import RandomInputs
 from cerun.errors import OptionError
 from cerun.problems.model.calls.placeholders import Placeholder
-from cerun.problems.model.layout import Layout, Slot
+from cerun.problems.model.inputs.distributions import RandomVariable
+from cerun.problems.model.inputs.families import Steps
+from cerun.problems.model.layout import FEW_VALUES, Layout, Slot
 from cerun.problems.model.options import ModelOptions
 from cerun.problems.model.search_space import rows_across
-from cerun.problems.model.variables import NumberVariable
+from cerun.problems.model.variables import FixedVariable, NumberVariable
 
 # A format must tell most of a variable's values at these shares of its range or its chance apart.
 SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-# Rounding is worth a warning where it moves a constant by this share of its value, or the draws
-# in an event by this share of their spread. The latter can bias a probability by about 5%.
-CONSTANT_ERROR, EVENT_ERROR = 0.01, 0.03
+# Rounding is worth a warning where it moves a constant or a choice by this share of its value, or
+# the draws in an event by this share of their spread, which can bias a probability by about 5%.
+LISTED_ERROR, EVENT_ERROR = 0.01, 0.03
 
 
 @dataclass(frozen=True)
 class _Entry:
-    """One number of a variable, by its column in the variable's slot, and where it is written."""
+    """One number of a variable, by its column in the variable's slot, and what writes it."""
 
-    name: str
     column: int
-    placeholders: tuple[Placeholder, ...]
+    placeholder: Placeholder
     # The bounds of a variable that is searched, moved inwards to numbers that can be written.
     low: float = -math.inf
     high: float = math.inf
 
     def written(self, value: float) -> float:
-        """Every format has its turn, so that all decks hold the same number."""
-        value = min(max(value, self.low), self.high)
-        for placeholder in self.placeholders:
-            value = placeholder.rounded(value)
-        return value
-
-    def coarsest(self, values: Sequence[float]) -> Placeholder:
-        return max(self.placeholders, key=lambda p: sum(abs(p.rounded(v) - v) for v in values))
+        return self.placeholder.rounded(min(max(value, self.low), self.high))
 
     def within(self, low: float, high: float) -> "_Entry":
         return replace(self, low=self._inside(low, high), high=self._inside(high, low))
@@ -67,41 +61,41 @@ class Rounding:
         self._exact, self._entries = exact, dict[str, list[_Entry]]()
         for name, constant in options.constants.items():
             if not isinstance(constant, str):
-                for entry in _entries_of(name, np.shape(constant), placeholders):
-                    _check_fixed(entry, float(np.ravel(constant)[entry.column]))
-        slots = dict(exact.slots)
+                for column, own in _writers(name, np.shape(constant), placeholders).items():
+                    _checked_finest(own, [float(np.ravel(constant)[column])], are_listed=True)
+        slots, self._bounds = dict(exact.slots), dict[str, tuple[Array, Array]]()
         for name, variable in options.variables.items():
-            entries = [*_entries_of(name, slots[name].shape, placeholders)]
-            if not entries or slots[name].labels:
+            writers = _writers(name, slots[name].shape, placeholders)
+            if not writers or slots[name].labels:
                 continue
-            typical = _typical_values(exact, name, variable)
-            for entry in entries:
-                _check(entry, np.unique(typical[:, entry.column]).tolist())
+            values, are_listed = _typical_values(exact, name, variable)
+            entries = [
+                _Entry(at, _checked_finest(own, np.unique(values[:, at]).tolist(), are_listed))
+                for at, own in writers.items()
+            ]
             if isinstance(variable, NumberVariable):
-                low, high = (bounds.tolist() for bounds in variable.bounds())
-                entries = [entry.within(low[entry.column], high[entry.column]) for entry in entries]
+                low, high = self._bounds[name] = variable.bounds()
+                entries = [e.within(low[e.column].item(), high[e.column].item()) for e in entries]
             self._entries[name], slots[name] = entries, _as_written(slots[name], entries)
         # Reads each variable as the decks have it.
         self.layout = Layout(exact.space, slots)
 
     def doubts_of_answer(self, candidate: Array) -> list[str]:
-        """A warning for each real variable of which the deck has fewer than two digits."""
+        """A warning for each real that is not at a bound, and has under two digits in the deck."""
         doubts = {}
         for entry, (value,) in self._values_at(candidate[None]):
-            slot, written = self._exact.slots[entry.name], entry.written(value)
-            is_at_bound = written != 0 and written in (entry.low, entry.high)
-            if not slot.reals or slot.is_whole or is_at_bound or entry.low == entry.high:
+            placeholder, written = entry.placeholder, entry.written(value)
+            if placeholder.name not in self._bounds or self._exact.slots[placeholder.name].is_whole:
+                continue
+            if any(written == ends[entry.column] for ends in self._bounds[placeholder.name]):
                 continue
             # With two digits, a change of a tenth shows. Beside 0, any tiny value should.
-            nearby = 1.1 * written if written else 1e-30
-            for placeholder in entry.placeholders:
-                if placeholder.rounded(nearby) == placeholder.rounded(written):
-                    doubts[placeholder] = (
-                        f"{placeholder} writes the answer's value as "
-                        f"{placeholder.text(written).strip()}, with fewer than two significant "
-                        f"digits, so the search could not try values close to it. "
-                        f"{placeholder.advice}"
-                    )
+            if placeholder.rounded(1.1 * written if written else 1e-30) == written:
+                doubts[placeholder] = (
+                    f"{placeholder} writes the answer's value as "
+                    f"{placeholder.text(written).strip()}, with fewer than two significant digits, "
+                    f"so the search could not try values close to it. {placeholder.advice}"
+                )
         return [*doubts.values()]
 
     def doubts_of_event(self, examples: Array) -> list[str]:
@@ -110,11 +104,11 @@ class Rounding:
         for entry, values in self._values_at(examples):
             error = np.median([abs(entry.written(value) - value) for value in values])
             if 0 < EVENT_ERROR * _spread(values) < error:
-                placeholder = entry.coarsest(values)
+                placeholder, name = entry.placeholder, entry.placeholder.name
                 doubts[placeholder] = (
                     f"{placeholder} is too coarse for this event, and may bias the estimate. "
-                    f"Within the event it rounds {entry.name} by about {error:.2g}, and "
-                    f"{entry.name} varies by only {_spread(values):.2g}. {placeholder.advice}"
+                    f"Within the event it rounds {name} by about {error:.2g}, and "
+                    f"{name} varies by only {_spread(values):.2g}. {placeholder.advice}"
                 )
         return [*doubts.values()]
 
@@ -124,54 +118,61 @@ class Rounding:
             yield from ((entry, values[:, entry.column].tolist()) for entry in entries)
 
 
-def _entries_of(
+def _writers(
     name: str, shape: tuple[int, ...], placeholders: Sequence[Placeholder]
-) -> Iterator[_Entry]:
+) -> dict[int, list[Placeholder]]:
+    """By the column of each entry of a variable, the placeholders that write it."""
     columns, writers = np.arange(math.prod(shape)).reshape(shape), dict[int, list[Placeholder]]()
     for placeholder in dict.fromkeys(p for p in placeholders if p.name == name):
         for column in np.ravel(columns[placeholder.entry]).tolist():
             writers.setdefault(column, []).append(placeholder)
-    return (_Entry(name, column, tuple(own)) for column, own in writers.items())
+    return writers
 
 
-def _typical_values(layout: Layout, name: str, variable: Any) -> Array:
-    """Some rows of values, with a column for each entry of the variable."""
-    slot = layout.slots[name]
-    if slot.choices:
-        return np.tile(np.array(slot.choices, dtype=float)[:, None], slot.size)
-    if isinstance(layout.space, RandomInputs) and hasattr(variable, "transform"):
+def _typical_values(layout: Layout, name: str, variable: Any) -> tuple[Array, bool]:
+    """Rows of values with a column for each entry, and whether the config lists just these."""
+    slot, listed = layout.slots[name], layout.slots[name].choices
+    if isinstance(variable, RandomVariable):
         from scipy.special import ndtri
 
-        return np.asarray(variable.transform()(np.tile(ndtri(SHARES)[:, None], slot.size)))
-    return slot.read(rows_across(layout.space, SHARES))
+        transform = variable.transform()
+        if not (isinstance(transform, Steps) and len(transform.values) <= FEW_VALUES):
+            return transform(np.tile(ndtri(SHARES)[:, None], slot.size)), False
+        listed = transform.values.tolist()
+    if listed:
+        return np.tile(np.array(listed, dtype=float)[:, None], slot.size), True
+    return slot.read(rows_across(layout.space, SHARES)), isinstance(variable, FixedVariable)
 
 
-def _check(entry: _Entry, values: list[float]) -> None:
-    """`values` are typical ones, different and in order."""
-    if len(values) == 1:
-        return _check_fixed(entry, values[0])
-    written = [entry.written(value) for value in values]
-    commonest = max(written, key=written.count)
-    if 2 * written.count(commonest) > len(values) and written.count(commonest) > 1:
-        merged = [value for value, own in zip(values, written, strict=True) if own == commonest]
-        placeholder = entry.coarsest(values)
-        raise OptionError(
-            "templates",
-            f"{placeholder} rounds away most of what {entry.name} varies by: it writes both "
-            f"{merged[0]:.6g} and {merged[-1]:.6g} as {placeholder.text(commonest).strip()}. "
-            f"{placeholder.advice}",
-        )
-    return None
+def _checked_finest(
+    placeholders: Sequence[Placeholder], values: list[float], are_listed: bool
+) -> Placeholder:
+    """The placeholder that keeps most of the values. A coarser one may be only for a title."""
+    finest = min(placeholders, key=lambda p: sum(abs(p.rounded(v) - v) for v in values))
+    for placeholder in placeholders:
+        errors = [abs(placeholder.rounded(value) / value - 1) if value else 0 for value in values]
+        worst, fault, is_grave = int(np.argmax(errors)), _merging(placeholder, values), True
+        if not fault and are_listed and errors[worst] > LISTED_ERROR:
+            fault = f"writes {values[worst]:.6g} as {placeholder.text(values[worst]).strip()}"
+            is_grave = errors[worst] > 0.5
+        if fault and is_grave and placeholder is finest:
+            raise OptionError("templates", f"{placeholder} {fault}. {placeholder.advice}")
+        if fault:
+            caution(f"{placeholder} {fault}. {placeholder.advice}")
+    return finest
 
 
-def _check_fixed(entry: _Entry, value: float) -> None:
-    error, placeholder = abs(entry.written(value) - value), entry.coarsest([value])
-    if error > CONSTANT_ERROR * abs(value):
-        text = placeholder.text(value).strip()
-        message = f"{placeholder} writes {value:.6g} as {text}. {placeholder.advice}"
-        if error > abs(value) / 2:
-            raise OptionError("templates", message)
-        caution(message)
+def _merging(placeholder: Placeholder, values: list[float]) -> str | None:
+    """Says so if most of some different values, which are in order, are written alike."""
+    written = [*map(placeholder.rounded, values)]
+    commonest = statistics.mode(written)
+    merged = [value for value, own in zip(values, written, strict=True) if own == commonest]
+    if len(merged) < 2 or 2 * len(merged) <= len(values):
+        return None
+    return (
+        f"rounds away most of what {placeholder.name} varies by: it writes both {merged[0]:.6g} "
+        f"and {merged[-1]:.6g} as {placeholder.text(commonest).strip()}"
+    )
 
 
 def _as_written(slot: Slot, entries: Sequence[_Entry]) -> Slot:

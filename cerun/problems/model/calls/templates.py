@@ -18,6 +18,7 @@ _PLACEHOLDER = re.compile(
 )
 # Signs of a list, of JSON or of TeX, in which braces are the deck's own.
 _OWN_SYNTAX = re.compile(r"""[,"'\\]""")
+_BAD_NAME = re.compile(r"\s*[^\W\d][-.\w]*\s*(:.*)?")
 WIDEST_FIELD = 1000
 
 
@@ -62,7 +63,8 @@ def _placeholder(
 ) -> Placeholder | None:
     """None for braces that are no placeholder, and were not meant as one."""
     if not (match := _PLACEHOLDER.fullmatch(written)):
-        if _OWN_SYNTAX.search(written) or example.keys().isdisjoint(re.findall(r"\w+", written)):
+        has_name = _BAD_NAME.fullmatch(written) or example.keys() & re.findall(r"\w+", written)
+        if _OWN_SYNTAX.search(written) or not has_name:
             return None
         raise ValueError("expected a name, as in {{width}}, {{load[2]}} or {{width:10.4E}}.")
     entry = tuple(map(int, re.findall(r"\d+", match[2])))
