@@ -11,15 +11,11 @@ import numpy as np
 from cerun.engine.arrays import Array
 from cerun.engine.estimate.diagnostics import k_hat
 from cerun.engine.estimate.estimator import Summary
+from cerun.engine.estimate.intervals import Unwidened, Widening, around_mean
 from cerun.engine.estimate.reservoir import Reservoir
-from cerun.result import Z_95
 
 # The largest terms are kept for the tail diagnostic; this many serve 1.8 million non-zero terms.
 TAIL_TERMS = 4097
-# Above this relative error, a mean's skew matters to its interval.
-ROUGH_ERROR = 0.1
-# Skewed terms tell their variance about as well as normal ones this many times fewer.
-DRAWS_A_DEGREE = 5
 
 
 class Points(NamedTuple):
@@ -88,10 +84,19 @@ class Accumulator:
             largest_logs=self._largest_with(logs),
         )
 
-    def with_variance_of(self, least: float) -> Accumulator:
-        """A copy in which a term's variance, over its mean size squared, is at least this."""
-        floor = least * self.absolute_sum**2 / max(self.count, 1)
-        return replace(self, squared_deviations=floor) if floor > self.squared_deviations else self
+    def widened(self, variance_factor: float) -> Accumulator:
+        """A copy in which the terms vary so many times as much."""
+        deviations = variance_factor * self.relative_variance * self._squared_size
+        return replace(self, squared_deviations=deviations)
+
+    @property
+    def relative_variance(self) -> float:
+        """A term's variance over its mean size squared; above 0, so that a factor can raise it."""
+        return max(self.squared_deviations / self._squared_size, 1e-300) if self.nonzero else 1e-300
+
+    @property
+    def _squared_size(self) -> float:
+        return self.absolute_sum**2 / max(self.count, 1)
 
     def _largest_with(self, logs: Array) -> Array:
         if len(self.largest_logs) == TAIL_TERMS:
@@ -123,43 +128,30 @@ class Accumulator:
             math.log(self.absolute_sum / self.count) + self.log_unit if self.nonzero else -math.inf
         )
 
-    def summary(self, few_draws: bool = False) -> Summary:
+    def summary(self, widening: Widening | None = None, few_draws: bool = False) -> Summary:
         """The mean with its interval. `few_draws` allows for an error that is itself uncertain."""
         if not self.nonzero:
             return Summary(draws=self.count)
+        stated, own = self, None
+        if widening:
+            stated = self.widened(widening.variance_factor)
+            own = Unwidened(widening.reason, self.relative_error, self.effective_size)
         return Summary(
             log_unit=self.log_unit,
             mean=self.mean,
-            interval=self._interval(few_draws),
-            relative_error=self.relative_error,
+            interval=stated.interval(few_draws),
+            relative_error=stated.relative_error,
             draws=self.count,
             hits=self.nonzero,
-            effective_size=self.effective_size,
+            effective_size=stated.effective_size,
+            unwidened=own,
             k_hat=k_hat(self.largest_logs, self.nonzero),
             reservoir=self.reservoir,
             input_moments=None if self.moments is None else self.moments / self.absolute_sum,
         )
 
-    def _interval(self, few_draws: bool) -> tuple[float, float]:
-        """That of the central limit theorem.
-
-        A rough mean of terms that all have one sign is skewed, and cannot have the other. It is
-        taken as log-normal.
-        """
-        reach = reach_of_few(self.effective_size) if few_draws else Z_95
-        error, has_one_sign = (
-            self.relative_error,
-            abs(self.mean) * self.count > self.absolute_sum * (1 - 1e-9),
-        )
-        if not (has_one_sign and (few_draws or error > ROUGH_ERROR) and error < math.inf):
-            return self.mean - reach * self.standard_error, self.mean + reach * self.standard_error
-        factor = math.exp(reach * math.sqrt(math.log1p(error**2)))
-        low, high = sorted((self.mean / factor, self.mean * factor))
-        return low, high
-
-
-def reach_of_few(effective_draws: float) -> float:
-    """How many standard errors a 95% interval reaches, where those rest on so few draws."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(max(effective_draws / DRAWS_A_DEGREE, 3), 0.975))
+    def interval(self, few_draws: bool) -> tuple[float, float]:
+        """The mean's 95% interval, in units of e^`log_unit`."""
+        has_one_sign = abs(self.mean) * self.count > self.absolute_sum * (1 - 1e-9)
+        draws = self.effective_size if few_draws else None
+        return around_mean(self.mean, self.standard_error, has_one_sign, draws)

@@ -10,6 +10,7 @@ import numpy as np
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.budget import Budget
 from cerun.engine.estimate.exceedance import Exceedance
+from cerun.engine.estimate.intervals import Unwidened
 from cerun.engine.estimate.reservoir import Reservoir
 from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.objective import Objective
@@ -69,6 +70,9 @@ class Quantile:
     draws: float
     # Whether the draws go far enough to show the interval's far end.
     is_bounded: bool
+    # The effective draws before the errors were widened, and the factor of that widening.
+    sample_draws: float
+    widened_by: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -89,6 +93,7 @@ class Summary:
     draws: int = 0
     hits: int = 0
     effective_size: float = 0.0
+    unwidened: Unwidened | None = None
     k_hat: float | None = None
     # Where the inputs are standard normals: their means and mean squares, weighed by |H|.
     input_moments: Array | None = None

@@ -23,10 +23,11 @@ from cerun.engine.estimate.estimator import (
 from cerun.engine.estimate.exceedance import Exceedance
 from cerun.engine.estimate.importance_sampling import ImportanceSampling
 from cerun.engine.estimate.importance_state import ImportanceState
+from cerun.engine.estimate.intervals import RULE_OF_THREE
 from cerun.engine.estimate.splitting import tail
 from cerun.engine.estimate.splitting.locator import Location, Locator
 from cerun.engine.estimate.splitting.state import SplittingState
-from cerun.engine.estimate.tail.curve import RULE_OF_THREE, curve_of, quantile_of
+from cerun.engine.estimate.tail.curve import curve_of, quantile_of
 from cerun.engine.steps import Step, Totals
 
 # The level that is aimed at is this many times as likely, which allows for the rough look's error.

@@ -16,6 +16,7 @@ from cerun.engine.contracts.streamed import Streamed
 from cerun.engine.estimate.estimator import Doubt, Summary, count_evaluations
 from cerun.engine.estimate.importance_sampling import ImportanceSampling
 from cerun.engine.estimate.importance_state import ImportanceState
+from cerun.engine.estimate.intervals import for_streams
 from cerun.engine.estimate.levels import Level, LevelSample, Multilevel, Target
 from cerun.engine.estimate.quantities import Probability
 from cerun.engine.evaluation.batch import Batch
@@ -28,9 +29,9 @@ from cerun.engine.streams import Stream
 STRIDE_GROWTH = 2
 # The key of the stream on which the elite is run again. No block has so high a number.
 REPLAY = 2**31
-# The variance counts so many times; more where the weights have a heavy tail, as one unused draw a
-# run gives them. From so many effective draws on, that is allowance enough.
-VARIANCE_FACTOR, HEAVY_VARIANCE_FACTOR, DRAWS_FOR_HEAVY_TAIL = 1.4, 2, 300
+# One unused draw a run gives the weights a heavy tail. From so many effective draws on, the wider
+# interval allows for that well enough, and it is no cause for a warning.
+DRAWS_FOR_HEAVY_TAIL = 300
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,15 @@ class StreamedImportanceSampling(ImportanceSampling):
         if not plain.hits or not math.isfinite(plain.relative_error):
             return plain
         is_heavy = Doubt.HEAVY_TAIL in plain.doubts
-        factor = HEAVY_VARIANCE_FACTOR if is_heavy else VARIANCE_FACTOR
-        final = replace(state.final, squared_deviations=factor * state.final.squared_deviations)
-        wider = final.summary()
+        wider = state.final.summary(for_streams(is_heavy))
         is_allowed_for = is_heavy and plain.effective_size >= DRAWS_FOR_HEAVY_TAIL
         doubts = tuple(d for d in plain.doubts if not (is_allowed_for and d is Doubt.HEAVY_TAIL))
         return replace(
-            plain, interval=wider.interval, relative_error=wider.relative_error, doubts=doubts
+            plain,
+            interval=wider.interval,
+            relative_error=wider.relative_error,
+            unwidened=wider.unwidened,
+            doubts=doubts,
         )
 
 

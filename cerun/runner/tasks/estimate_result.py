@@ -10,7 +10,7 @@ from cerun.engine.arrays import Array
 from cerun.engine.contracts.abilities import Simulates
 from cerun.engine.estimate.diagnostics import input_shares
 from cerun.engine.estimate.estimator import Choice, Summary
-from cerun.engine.estimate.tail.curve import RULE_OF_THREE
+from cerun.engine.estimate.intervals import Reason, least_if_no_miss
 from cerun.result import Z_95, EstimateResult, json_data
 from cerun.runner.tasks.question import Question
 from cerun.runner.tasks.tail_details import tail_details
@@ -50,7 +50,9 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
         figures = _quantile_figures(question, summary, figures)
         details = {key: value for key, value in details.items() if key not in OF_PROBABILITY}
         details["quantile"] = question.quantile
-    details |= tail_details(question, summary, figures)
+    details |= _widening(summary, figures["relative_error"]) | tail_details(
+        question, summary, figures
+    )
     if math.isinf(details.get("shortfall", 0)):
         fields = fields | {"warnings": [*fields["warnings"], INFINITE_SHORTFALL]}
     problem, params = question.problem, summary.parameters
@@ -76,6 +78,18 @@ def readings_of(question: Question, summary: Summary) -> tuple[float, float]:
     return estimate, min(estimate + (summary.failing_before if has_missed else summary.failing), 1)
 
 
+def _widening(summary: Summary, stated: float | None) -> Keys:
+    """The sample's own relative error, and the reason if the stated one is larger."""
+    if stated is None or summary.is_exact:
+        return {}
+    own, reason = stated, None
+    if summary.unwidened:
+        own, reason = summary.unwidened.relative_error, summary.unwidened.reason
+    if summary.quantile:
+        own, reason = stated / summary.quantile.widened_by, reason or Reason.CHOSEN_LEVEL
+    return {"sample_error": own} | ({"widened": reason.value} if reason and own < stated else {})
+
+
 def _why(choice: Choice, lost_share: float) -> str:
     if choice is Choice.FAILED and lost_share >= NOTABLE_LOSS:
         return f"the fitted density would miss about {lost_share:.0%} of the event"
@@ -92,7 +106,7 @@ def _quantile_figures(question: Question, summary: Summary, of_event: Keys) -> K
         "log10_estimate": math.log10(estimate) if estimate > 0 else None,
         "relative_error": (high - low) / (2 * Z_95 * abs(estimate)) if estimate else None,
         "ci95": [low, high],
-        "ess": quantile.draws,
+        "ess": quantile.sample_draws,
     }
 
 
@@ -108,7 +122,7 @@ def _sampled_figures(summary: Summary, is_probability: bool) -> Keys:
     estimate, low, high = map(summary.unscaled, (summary.mean, *summary.interval))
     log10, error, is_zero = summary.log10(summary.mean), summary.relative_error, not summary.mean
     if is_probability:
-        low = low if error else estimate * (1 - RULE_OF_THREE / summary.draws)
+        low = low if error else least_if_no_miss(estimate, summary.draws)
         estimate, low, high = (min(max(value, 0.0), 1.0) for value in (estimate, low, high))
         log10 = log10 and min(log10, 0.0)
     in_range = math.isfinite(high - low) and (high != 0 or is_zero)
@@ -117,7 +131,7 @@ def _sampled_figures(summary: Summary, is_probability: bool) -> Keys:
         "log10_estimate": log10,
         "relative_error": error if math.isfinite(error) else None,
         "ci95": [low, high] if in_range and (estimate or is_zero) else None,
-        "ess": summary.effective_size,
+        "ess": (summary.unwidened or summary).effective_size,
         "k_hat": summary.k_hat,
     }
 

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from cerun.engine.estimate import intervals
 from cerun.engine.estimate.accumulator import Accumulator
 from cerun.engine.estimate.estimator import Quantile, Summary
 from cerun.engine.estimate.exceedance import STRICT, XX, Exceedance, X, Y
 
 # On the way to the event, a level that fewer effective draws reach gets no row.
 FEWEST_DRAWS = 8
-# With no miss in n draws, the chance of one is below this over n, at 95%.
-RULE_OF_THREE = 3
-# Errors are taken as so much larger: within the event, where a level is chosen from the draws
-# themselves, and on the way, whose samples are small and were not checked.
-WIDER_WITHIN, WIDER_ON_THE_WAY = 1.1, 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +30,13 @@ class Row:
     strict_share: float
     piece: Exceedance
     place: int
+    # The factor on the error that the draws themselves show.
+    widened_by: float
+
+    @property
+    def sample_draws(self) -> float:
+        """The effective draws that reach the level, before their error is widened."""
+        return _accumulated(self.piece, self.place).effective_size
 
 
 def curve_of(summary: Summary) -> list[Row]:
@@ -41,7 +44,7 @@ def curve_of(summary: Summary) -> list[Row]:
     rows: list[Row] = []
     for position, piece in enumerate(summary.tail):
         is_final = not position and summary.hits > 0
-        factor = widening(piece, summary.relative_error) if is_final else WIDER_ON_THE_WAY
+        factor = widening(piece, summary.relative_error) if is_final else intervals.WIDER_ON_THE_WAY
         for row in _rows(piece, factor):
             goes_on = not rows or (
                 row.level > rows[-1].level and row.log_chance >= rows[-1].log_chance
@@ -54,7 +57,7 @@ def curve_of(summary: Summary) -> list[Row]:
 def widening(piece: Exceedance, least_error: float) -> float:
     """For the final sample's errors. The estimator may know its own to be larger than they show."""
     error = _accumulated(piece, -1).relative_error if len(piece.levels) else 0
-    return WIDER_WITHIN * (max(1, least_error / error) if 0 < error < math.inf else 1)
+    return intervals.WIDER_WITHIN * (max(1, least_error / error) if 0 < error < math.inf else 1)
 
 
 def _accumulated(piece: Exceedance, place: int) -> Accumulator:
@@ -73,9 +76,9 @@ def _rows(piece: Exceedance, factor: float) -> list[Row]:
     rows = []
     for place in np.flatnonzero(piece.sums[XX] > 0).tolist() if piece.count > 1 else ():
         sums = _accumulated(piece, place)
-        own = replace(sums, squared_deviations=factor**2 * sums.squared_deviations)
-        low, high = own.summary(few_draws=True).interval
-        low = min(low, sums.mean * max(1 - RULE_OF_THREE / piece.count, 0.1))
+        own = sums.widened(factor**2)
+        low, high = own.interval(few_draws=True)
+        low = min(low, intervals.least_if_no_miss(sums.mean, piece.count))
         logs = (min(math.log(value) + piece.log_unit, 0) for value in (sums.mean, low, high))
         strict_share = float(piece.sums[STRICT, place] / piece.sums[X, place])
         chance, low, high = logs
@@ -89,6 +92,7 @@ def _rows(piece: Exceedance, factor: float) -> list[Row]:
                 strict_share,
                 piece,
                 place,
+                factor,
             )
         )
     return rows
@@ -102,14 +106,28 @@ def quantile_of(rows: Sequence[Row], chance: float) -> Quantile | None:
     first = rows[0]
     has_infinite_losses = math.isinf(first.piece.sums[Y, first.place])
     if has_infinite_losses and math.exp(first.log_chance) * first.strict_share >= chance:
-        return Quantile(-math.inf, (-math.inf, first.level), first.draws, is_bounded=True)
+        return Quantile(
+            -math.inf,
+            (-math.inf, first.level),
+            first.draws,
+            True,
+            first.sample_draws,
+            first.widened_by,
+        )
     level, furthest, nearest = (
         _crossing(rows, key, log_chance) for key in ("log_chance", "log_high", "log_low")
     )
     # Beyond the furthest level there may be a chance that no draw has met.
-    unseen = min(first.strict_share + RULE_OF_THREE / first.draws, 1)
+    unseen = min(first.strict_share + intervals.RULE_OF_THREE / first.draws, 1)
     is_bounded = first.log_high + math.log(unseen) < log_chance
-    return Quantile(level, (furthest, nearest), rows[at].draws, is_bounded)
+    return Quantile(
+        level,
+        (furthest, nearest),
+        rows[at].draws,
+        is_bounded,
+        rows[at].sample_draws,
+        rows[at].widened_by,
+    )
 
 
 def _first_to_reach(rows: Sequence[Row], key: str, log_chance: float) -> int | None:

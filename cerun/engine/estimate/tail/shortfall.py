@@ -6,16 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cerun.engine.estimate.accumulator import reach_of_few
 from cerun.engine.estimate.estimator import Quantile, Summary
 from cerun.engine.estimate.exceedance import XX, XY, YY, X, Y
-from cerun.engine.estimate.tail.curve import RULE_OF_THREE, Row, widening
+from cerun.engine.estimate.intervals import RULE_OF_THREE, around_excess
+from cerun.engine.estimate.tail.curve import Row, widening
 
 # The tail's shape xi is read over the curve's furthest decades, from rows of so many draws.
 # The mean is infinite from xi = 1 on; the rest allows for the reading's noise.
 DECADES, FEWEST_DRAWS, INFINITE_SHAPE = 4, 10, 0.9
-# From this shape on, so much of the mean lies beyond all draws that the error is doubled.
-HEAVY_SHAPE = 0.4
 
 
 @dataclass(frozen=True)
@@ -93,8 +91,6 @@ def _with_interval(
     if not excess:
         return Shortfall(level, (level - unseen, level))
     error = math.sqrt(scatter) / total * widening(row.piece, summary.relative_error)
-    error *= 2 if shape >= HEAVY_SHAPE else 1
     draws = min(row.draws, total * total / float(row.piece.sums[YY, row.place]))
-    reach = reach_of_few(draws) * math.sqrt(math.log1p(error**2))
-    most = max(excess * math.exp(reach), unseen)
-    return Shortfall(level - excess, (level - most, level - excess * (1 - reach)))
+    least, most = around_excess(excess, error, draws, shape)
+    return Shortfall(level - excess, (level - max(most, unseen), level - least))
