@@ -3,7 +3,6 @@ problem:
   name: alignment
   instance: ../instances/two_sequences.fasta
 sampler: policy
-N: 500
 rho: 0.02
 alpha: 0.1
 stop:

@@ -6,7 +6,6 @@ problem:
   repair: 0.5
   places: 5
 sampler: allocation
-N: 200
 rho: 0.1
 alpha: 0.5
 stop:

@@ -4,7 +4,6 @@ problem:
   instance: ../instances/clusters.csv
   clusters: 7
 sampler: normal
-N: 40
 rho: 0.1
 alpha: 0.7
 stop:

@@ -8,7 +8,6 @@ problem:
     angle: {low: 0, high: 90}
     ball: {choices: [tennis, cricket]}
 sampler: full_normal
-N: 12
 rho: 0.5
 alpha: {p: 0.5}
 stop:

@@ -3,7 +3,6 @@ problem:
   name: flow_shop
   instance: ../instances/jobs.csv
 sampler: placement
-N: 300
 rho: 0.05
 alpha: 0.5
 stop:

@@ -4,7 +4,6 @@ problem:
   nodes: 100
   density: 0.4
 sampler: sequential
-N: 10000
 rho: 0.1  # not used: every member that is found counts in the fit
 alpha: 1
 N1: 100000

@@ -3,7 +3,6 @@ problem:
   name: hidden_vector
   size: 100
 sampler: bernoulli
-N: 500
 rho: 0.1
 alpha: 0.7
 stop:

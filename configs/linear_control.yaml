@@ -9,7 +9,6 @@ problem:
   controls:
     u: {low: -2, high: 2}
 sampler: full_normal
-N: 100
 rho: 0.5
 alpha: 1
 stop:

@@ -4,7 +4,6 @@ problem:
   instance: ../instances/maze.txt
   slip: 0.05
 sampler: policy
-N: 10
 rho: 0.3
 alpha: 0.7
 stop:

@@ -4,7 +4,6 @@ problem:
   instance: ../instances/mixture_points.csv
   boxes: 2
 sampler: truncated_normal
-N: 500
 rho: 0.05
 alpha: 0.5
 stop:

@@ -4,8 +4,6 @@ problem:
   instance: ../instances/k10_network.csv
   terminals: [1, 4, 7, 10]
 sampler: exponential
-N: 10000
-rho: 0.1
 alpha: 1
 stop:
   max_iterations: 0  # the evaluators need no adapted sampler

@@ -3,7 +3,6 @@ problem:
   name: tsp
   instance: ../instances/nine_cities.csv
 sampler: tours
-N: 1000
 rho: 0.05
 alpha: 0.7
 stop:

@@ -11,7 +11,6 @@ problem:
   controls:
     u: {low: -1, high: 1}
 sampler: full_normal
-N: 100
 rho: 0.5
 alpha: 1
 stop:

@@ -3,7 +3,6 @@ problem:
   name: permanent
   instance: ../instances/derangements.txt
 sampler: sequential
-N: 10000
 rho: 0.1  # not used: every member that is found counts in the fit
 alpha: 1
 N1: 200000

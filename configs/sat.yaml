@@ -3,7 +3,6 @@ problem:
   name: sat
   instance: ../instances/uf75-01.cnf
 sampler: bernoulli
-N: 100
 rho: 0.1
 alpha: 0.5
 stop:

@@ -3,7 +3,6 @@ problem:
   name: sat
   instance: ../instances/uf75-01.cnf
 sampler: sequential
-N: 5000
 rho: 0.1  # not used: every member that is found counts in the fit
 alpha: 1
 N1: 35000

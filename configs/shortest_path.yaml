@@ -6,8 +6,6 @@ problem:
   target: B
 event: {at_least: 2}
 sampler: adaptive_mixture
-N: 5000
-rho: 0.1
 alpha: 1
 N1: 200000
 stop:

@@ -8,8 +8,6 @@ problem:
   correlation: [[load, load, 0.3]]
 event: {at_most: 0}
 sampler: adaptive_mixture
-N: 2000
-rho: 0.1
 alpha: 1
 stop:
   max_iterations: 100

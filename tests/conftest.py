@@ -7,8 +7,15 @@ from pathlib import Path
 from textwrap import dedent
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from cerun.cli.app import main
+
+# The same examples each time. A slow machine is no fault, and neither is a shared scratch folder.
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
+)
+settings.load_profile("seeded")
 
 
 def pytest_configure():

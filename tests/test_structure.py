@@ -17,7 +17,7 @@ LAYERS = [
     "plots report",
     "sweeps",
     "runner",
-    "traces",
+    "planning traces",
     "config registry parallel plugin",
     "problems samplers",
     "formulas",

@@ -56,7 +56,7 @@ def test_a_wrong_density_is_caught(monkeypatch):
     right = Bernoulli.log_density
     monkeypatch.setattr(Bernoulli, "log_density", lambda s, p, x: right(s, {"p": p["p"] ** 0.5}, x))
     with pytest.raises(AssertionError, match="density of the draws"):
-        check_sampler("hidden_vector", problem={"size": 5})
+        check_sampler("hidden_vector", problem={"size": 5}, N=500)
 
 
 @pytest.mark.parametrize(

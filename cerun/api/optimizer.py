@@ -18,11 +18,13 @@ class Optimizer:
     >>> round(optimizer.result().best_solution["x"], 3)
     3.0
 
-    The same config, seed and scores give the same result as `solve`.
+    The same config, seed and scores give the same result as `solve`. The one exception is a config
+    that sets N: it takes no local steps here, so that each batch has exactly N candidates.
     """
 
     def __init__(self, config: Config, *, log: Out = None, **overrides: Any) -> None:
         from cerun.api.provenance import StoredRun, blank_trace
+        from cerun.engine.contracts.constraints import has_equations
         from cerun.runner.ask_tell import AskTell
         from cerun.runner.documents import load_document
         from cerun.runner.experiment import resolve
@@ -35,6 +37,11 @@ class Optimizer:
         if document.data.get("local_search") is None:
             document.override("local_search", False, "ask and tell")
         experiment = resolve(document, "solve")
+        # A caller who sets N expects batches of that size. Without local steps, equations suffer.
+        has_size = document.data.get("N") is not None and document.data.get("refine") is None
+        if has_size and experiment.plan.takes_local_steps and not has_equations(experiment.problem):
+            document.override("refine", False, "ask and tell")
+            experiment = resolve(document, "solve")
         self._search = AskTell(experiment, log=os.fspath(log) if log else None)
         self._stored = partial(StoredRun, blank_trace(experiment), experiment.callables)
 

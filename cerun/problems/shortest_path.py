@@ -89,7 +89,7 @@ class ShortestPath(Problem):
         return shortest
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
-        return {"sampler": "adaptive_mixture", "N": 10_000, "N1": 200_000}
+        return {"sampler": "adaptive_mixture", "N": 5000, "N1": 200_000}
 
     def describe(self) -> str:
         return f"{counted(self._node_count, 'node')}, {counted(self.space.size, 'edge')}"

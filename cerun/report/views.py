@@ -6,6 +6,7 @@ from typing import Any
 
 from cerun.common.wording import counted
 from cerun.engine.evaluation.ranking import elite_count
+from cerun.planning.plan import Plan
 from cerun.report.numbers import show_number, show_power, show_value
 from cerun.report.rankings import with_rankings
 from cerun.result import Z_95, EstimateResult, Result, SolveResult
@@ -53,6 +54,12 @@ def settings_rows(
     if reference:
         rows.append(("reference", show_value({k: v for k, v in reference.items() if k != "note"})))
     return [*rows, ("seed", str(seed))] if with_seed else rows
+
+
+def plan_rows(plan: Plan) -> Rows:
+    """The method, the reasons for it, and how its calls are divided."""
+    reasons = [("" if at else "why", reason) for at, reason in enumerate(plan.reasons)]
+    return [("plan", plan.name), *reasons, ("calls", ", then ".join(p.words for p in plan.parts))]
 
 
 def _is_brief(option: Any) -> bool:
@@ -122,9 +129,12 @@ def _estimate_rows(result: EstimateResult) -> Rows:
         estimate, *ends = (
             show_number(value, 5) for value in [result.estimate, *(result.ci95 or ())]
         )
+    error = show_number(result.relative_error, 2)
+    if "widened" in details and (own := show_number(details["sample_error"], 2)) != error:
+        error += f" (the sample shows {own}, but {details['widened']})"
     rows = [
         (label, estimate),
-        ("relative error", show_number(result.relative_error, 2)),
+        ("relative error", error),
         ("95% interval", " to ".join(ends) or "-"),
         ("ESS", f"{result.ess:,.0f} of {counted(details['final_sample'], 'draw')}"),
     ]

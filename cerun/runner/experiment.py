@@ -16,8 +16,8 @@ from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import Space
 from cerun.errors import InputError
 from cerun.formats.files.text import shown
+from cerun.planning.settings import plan_for, settings_for
 from cerun.registry import PROBLEMS, SAMPLERS
-from cerun.runner.defaults import settings_for
 from cerun.runner.documents import document_of
 from cerun.runner.idle import departures, idle_cautions
 from cerun.runner.plugins import Choice, as_section, build_sampler, choose, fits, fitting_samplers
@@ -119,18 +119,26 @@ def _resolved(document: Document, command: str | None) -> Experiment:
     with document.blaming("problem"):
         problem = task.problem_of(problem)
     own_files = problem.files() if isinstance(problem, ReadsFiles) else {}
-    settings, advised = settings_for(task, problem, document)
+    settings, advised = settings_for(
+        task.Settings,
+        problem,
+        document,
+        as_section(document.data.get("sampler"), "sampler", document),
+        lambda: next(fitting_samplers(problem.space, task.needs_density), None),
+    )
     sampler_choice = _sampler(settings.sampler, problem.space, task.needs_density, document)
     seed = int.from_bytes(os.urandom(4)) if settings.seed is None else settings.seed
     config = settings.model_dump(mode="json", exclude={"problem", "sampler"}, exclude_none=True)
     config |= {"stop": settings.model_dump(include={"stop"})["stop"], "seed": seed}
     adopted = advised.get("problem", {}) if isinstance(problem, FollowsBudget) else {}
+    sampler = build_sampler(sampler_choice, problem.space, document)
     return Experiment(
         command=command,
         document=document,
         problem=problem,
-        sampler=build_sampler(sampler_choice, problem.space, document),
+        sampler=sampler,
         settings=settings,
+        plan=plan_for(settings, problem, sampler),
         seed=seed,
         chosen={
             *departures(settings, advised),

@@ -19,7 +19,7 @@ from cerun.runner.logged import Logged
 from cerun.runner.tasks.table import task_for
 from cerun.traces.call_log import claim_log_path, log_beside
 from cerun.traces.codec import decode
-from cerun.traces.earlier_runs import set_aside
+from cerun.traces.earlier_runs import log_of, set_aside
 from cerun.traces.recorder import TraceRecorder
 from cerun.traces.storage import are_one, claim_trace_path, replace_atomically, require_writable
 from cerun.traces.trace import Trace
@@ -156,6 +156,7 @@ class Run:
         if (path := self._trace_path) is None:
             return None
         head = {key: getattr(self.experiment, key) for key in ("command", "config", "about")}
+        head["plan"] = self.experiment.plan.as_data()
         optional = {"counts": self.evaluator.meter.counts, "idle_keys": self.idle_keys}
         head |= {key: value for key, value in optional.items() if value}
         if self._log_path and self._log_path != log_beside(path).absolute():
@@ -213,13 +214,13 @@ def _is_logged(experiment: Experiment, outputs: Outputs, resumed: Trace | None) 
     if outputs.log is not None:
         return str(outputs.log) != os.devnull
     is_costly = isinstance(experiment.problem, IsCostly) and experiment.problem.is_costly
-    has_log = resumed is not None and (resumed.log or log_beside(resumed.path)).exists()
+    has_log = resumed is not None and log_of(resumed).exists()
     return outputs.trace is not None and (is_costly or has_log)
 
 
 def _usual_log(resumed: Trace | None, trace: Path | None) -> Path | None:
     """A resumed run goes on with the log that it has."""
-    if resumed and (earlier := resumed.log or log_beside(resumed.path)).exists():
+    if resumed and (earlier := log_of(resumed)).exists():
         return earlier
     return trace and log_beside(trace)
 

@@ -66,6 +66,14 @@ def _is_header(line: str) -> bool:
     return names[0] == FIRST_COLUMN and tuple(names[-len(LAST_COLUMNS) :]) == LAST_COLUMNS
 
 
+def first_call_in(path: Path) -> str | None:
+    """The last cell of a log's first row, which tells one run's log from another's."""
+    with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
+        if file.readline() and (row := file.readline()).endswith("\n"):
+            return row.rstrip().rpartition(",")[2]
+    return None
+
+
 def append_log(path: Path, text: str) -> None:
     """Add the rows of a log that was written elsewhere."""
     with path.open("a", encoding="utf-8") as file:

@@ -6,14 +6,16 @@ import os
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass
+from glob import escape
 from itertools import count
 from pathlib import Path
 
 from cerun.common.wording import listing
 from cerun.errors import InputError
 from cerun.formats.files.text import shown
-from cerun.traces.call_log import SUFFIX, log_beside
+from cerun.traces.call_log import SUFFIX, first_call_in, log_beside
 from cerun.traces.storage import are_one, replace_atomically
+from cerun.traces.trace import Trace
 
 # A trace names its format, and any log in an unusual place, within its first lines.
 _FORMAT_LINE, _LOG_LINE, _RESULT_LINE = ' "format_version": ', ' "log": ', ' "result": '
@@ -67,6 +69,16 @@ def set_aside(trace: Path | None, log: Path | None, continued: Path | None) -> S
     return spare
 
 
+def log_of(trace: Trace) -> Path:
+    """Where a trace's log is now. A later run with the same `--log` may have set it aside."""
+    path = trace.log or log_beside(trace.path)
+    if not trace.first_call or first_call_in(path) == trace.first_call:
+        return path
+    stem, suffix = _split(path)
+    moved = path.parent.glob(f"{escape(stem)}.*{escape(suffix)}")
+    return next((other for other in moved if first_call_in(other) == trace.first_call), path)
+
+
 def _has_content(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
 
@@ -91,14 +103,19 @@ def _forget_log(trace: Path) -> None:
 
 def _free_name(path: Path) -> Path:
     """With the first number under which there is neither a trace nor a log."""
-    suffix = SUFFIX if path.name.endswith(SUFFIX) else path.suffix or ".json"
-    stems = (f"{path.name.removesuffix(suffix)}.{number}" for number in count(1))
+    own, suffix = _split(path)
+    stems = (f"{own}.{number}" for number in count(1))
     free = next(
         stem
         for stem in stems
         if not any(os.path.lexists(path.with_name(stem + end)) for end in (suffix, SUFFIX, ".json"))
     )
     return path.with_name(free + suffix)
+
+
+def _split(path: Path) -> tuple[str, str]:
+    suffix = SUFFIX if path.name.endswith(SUFFIX) else path.suffix or ".json"
+    return path.name.removesuffix(suffix), suffix
 
 
 def _moved(path: Path, target: Path) -> Path:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 Data = dict[str, Any]
+_TOTALS = ("iterations", "evaluations", "failures", "seconds")
 
 
 def _trace_from_1(trace: Data) -> Data:
@@ -40,7 +41,7 @@ def _config_from_1(config: Data, about: Data) -> Data:
 
 def _estimation_state_from_1(state: Data) -> Data | None:
     """In format 1, one kind of state served an exact mean and importance sampling alike."""
-    totals = {key: state[key] for key in ("iterations", "evaluations", "failures", "seconds")}
+    totals = {key: state[key] for key in _TOTALS}
     if not state["evaluations"]:
         return None
     if state["exact"] is not None:
@@ -76,12 +77,35 @@ def _sweep_from_1(sweep: Data) -> Data:
     return sweep | {"settings": settings}
 
 
+def _config_from_2(config: Data, command: str) -> Data:
+    """Format 2 left out `keep_elite` and `surrogate` where they were off."""
+    off = {"solve": {"keep_elite": False}, "estimate": {"surrogate": False}}
+    return off.get(command, {}) | config
+
+
+def _trace_from_2(trace: Data) -> Data:
+    """In format 2, importance sampling that a surrogate guided had no check beside it."""
+    trace = trace | {"config": _config_from_2(trace["config"], trace["command"])}
+    with suppress(KeyError, TypeError):
+        if "design" in (state := trace["state"]):
+            totals = {key: state[key] for key in _TOTALS}
+            return trace | {"state": totals | {"importance": state, "splitting": {}}}
+    return trace
+
+
+def _sweep_from_2(sweep: Data) -> Data:
+    settings = [
+        s | {"config": _config_from_2(s["config"], s["command"])} for s in sweep["settings"]
+    ]
+    return sweep | {"settings": settings}
+
+
 # For each kind of file: the step from format 1, then that from format 2, and so on.
 STEPS: dict[str, list[Callable[[Data], Data]]] = {
-    "trace": [_trace_from_1],
-    "sweep": [_sweep_from_1],
+    "trace": [_trace_from_1, _trace_from_2],
+    "sweep": [_sweep_from_1, _sweep_from_2],
 }
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def migrated(data: Data, kind: str) -> Data:

@@ -14,6 +14,7 @@ from cerun.common.version import __version__
 from cerun.engine.contracts.problem import Counts
 from cerun.engine.steps import Step
 from cerun.result import Result
+from cerun.traces.call_log import first_call_in
 from cerun.traces.codec import encode
 from cerun.traces.history import Thinning, row_of
 from cerun.traces.migrations import FORMAT_VERSION
@@ -44,7 +45,7 @@ class TraceRecorder:
         self._earlier_answer = earlier_answer if _is_answer(earlier_answer) else None
         self._known_as = known_as
         self._path = path.absolute()  # a user's model may change the working directory
-        self._head = {
+        self._head: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "versions": {"cerun": __version__, "numpy": np.__version__},
             **head,
@@ -97,6 +98,8 @@ class TraceRecorder:
         return traced
 
     def _save(self, result: Result | None) -> None:
+        if "log" in self._head and not self._head.get("first_call"):
+            self._head["first_call"] = first_call_in(self._path.parent / self._head["log"])
         parts = {key: _dumps(value) for key, value in self._head.items()}
         if self._earlier_answer and not _is_answer(result):
             result, parts["result_is_earlier"] = self._earlier_answer, "true"

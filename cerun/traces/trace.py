@@ -34,9 +34,13 @@ class Trace:
     result_is_earlier: bool = False
     # The log of its calls, if that is not in its usual place.
     log: Path | None = None
+    # How that log begins, by which it is known if it has been renamed.
+    first_call: str | None = None
     # What its calls have counted, and the keys that the user set to no effect.
     counts: Counts = field(default_factory=dict)
     idle_keys: Sequence[str] = ()
+    # As plain data. A trace of format 1 or 2 has none.
+    plan: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_finished(self) -> bool:
@@ -82,8 +86,10 @@ def parse_trace(file: TextFile) -> Trace:
             state=data["state"],
             result_is_earlier=bool(data.get("result_is_earlier")),
             log=file.path.parent / data["log"] if "log" in data else None,
+            first_call=data.get("first_call"),
             counts={k: (int(a), int(b)) for k, (a, b) in dict(data.get("counts", {})).items()},
             idle_keys=list(data.get("idle_keys", ())),
+            plan=dict(data.get("plan", {})),
         )
     except (KeyError, TypeError, ValueError) as error:
         message = f"is no cerun trace, or is damaged ({error})."

@@ -13,6 +13,7 @@ N: 1000
 rho: 0.03
 alpha: 0.2
 stop:
+  gamma_stall: 20
   best_stall: null
   max_iterations: 60
 reference:

@@ -58,7 +58,7 @@ def test_a_traces_config_runs_again_to_the_same_trace(cli, command, name):
 def test_a_trace_names_its_instance_by_hash(cli):
     trace = read_trace(cli("solve", "published/knapsack", "--json").json["trace"])
     digest = hashlib.sha256((ROOT / "instances/sento1.dat").read_bytes()).hexdigest()
-    assert (trace["format_version"], trace["instance_sha256"]) == (2, digest)
+    assert (trace["format_version"], trace["instance_sha256"]) == (3, digest)
 
 
 def test_bad_input_is_one_paragraph_and_overwrites_nothing(cli, write):

@@ -129,21 +129,17 @@ def test_an_unknown_config_name_offers_the_nearest():
 
 
 @pytest.mark.parametrize("name", bundled_names())
-def test_a_bundled_config_spells_out_its_settings_or_leaves_them_all_open_and_sets_no_target(
-    name,
-):
+def test_a_bundled_config_sets_no_target_and_no_n_that_could_follow_the_budget(name):
     written = yaml.safe_load(bundled_config(name).read_text())
     written.setdefault("stop", {})
-    is_question_alone = (
-        written.keys() <= {"problem", "event", "quantile", "stop", "local_search", "restarts"}
-        and not written["stop"]
+    # These show one run with a sample size of its own.
+    has_own_size = name.startswith("published/") or name in (
+        "function",
+        "k10",
+        "trigonometric",
+        "two_bumps",
     )
-    if not is_question_alone and (
-        "sampler" in written or not written["stop"].get("max_evaluations")
-    ):
-        assert {"problem", "sampler", "alpha", "stop"} <= written.keys()
-        assert "N" in written or written["deterministic"]
-        assert "rho" in written or "elite" in written
+    assert has_own_size or "N" not in written
     assert "target" not in written["stop"]
     assert ("reference" in written) == name.startswith("published/")
 

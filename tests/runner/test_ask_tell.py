@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import cerun
-from tests.helpers import ROOT, model, scored_by, without_timings
+from tests.helpers import BOX, ROOT, model, scored_by, without_timings
 
 
 @pytest.mark.parametrize("noisy", [False, True])
@@ -24,6 +24,7 @@ def test_ask_and_tell_gives_what_solve_gives(noisy):
     config = model(constraints=["x[0] <= 0"], noisy=noisy) | {"restarts": 1, "N": 20}
     config["stop"] = {"max_iterations": 10}
     optimizer = cerun.Optimizer(config)
+    config["refine"] = False  # as ask and tell has it where N is set
     assert len(optimizer.ask()) == 20 and optimizer.result().stop_reason == "running"
     with pytest.raises(cerun.InputError, match="20 candidates"):
         optimizer.tell([1, 2])
@@ -225,7 +226,7 @@ def test_scores_from_before_a_restart_are_refused():
 @pytest.mark.parametrize("kind", ["model", "control", "plugin"])
 def test_an_optimizer_goes_on_from_a_pickle_in_another_process(write, kind):
     config = {
-        "model": model(constraints=["sum(x) >= 1"]),
+        "model": model(BOX | {"k": {"choices": [1, 2, 3]}}, constraints=["sum(x) >= k"]),
         "control": "linear_control",
         "plugin": scored_by(write, "x.sum(axis=1)"),
     }[kind]

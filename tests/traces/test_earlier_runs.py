@@ -82,3 +82,11 @@ def test_a_table_that_is_no_log_is_left_alone(write, text):
     with pytest.raises(cerun.InputError, match="is no log of calls"):
         cerun.solve(CONFIG, log="mine.csv")
     assert files() == {"mine.csv": text.encode()}
+
+
+def test_a_resume_finds_its_log_after_another_run_took_the_name(cli, simulated):
+    cli(*simulated, "--out=a.json", "--log=l.csv", "--seed=1")
+    cli(*simulated, "--out=b.json", "--log=l.csv", "--seed=2")
+    before = files()
+    cli("resume", "a.json", "stop.max_evaluations=8")
+    assert files()["l.csv"] == before["l.csv"] and len(files()["l.1.csv"].splitlines()) == 1 + 8

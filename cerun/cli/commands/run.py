@@ -11,12 +11,13 @@ from cerun.cli.output.iteration_table import IterationTable
 from cerun.cli.output.progress import RunProgress
 from cerun.errors import RunError
 from cerun.parallel.choice import open_workers
+from cerun.planning.calls import budget_of
+from cerun.planning.plan import Plan
 from cerun.report import views
 from cerun.result import Result
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import Experiment, resolve
 from cerun.runner.run import Ending, Outputs, Run
-from cerun.runner.tasks.construction import budget_of
 from cerun.traces.trace import Trace
 
 
@@ -47,12 +48,12 @@ def print_check(experiment: Experiment) -> None:
     with terminal.prints_diverted():
         run = Run(experiment)
     has_seed = experiment.settings.seed is not None
+    plan: Plan = experiment.plan
     rows = views.settings_rows(experiment.config, experiment.about, has_seed, in_full=True)
-    plan = run.task.plan() if experiment.settings.stop.max_evaluations else None
-    terminal.say_labelled([*rows, ("plan", plan.words)] if plan else rows)
+    terminal.say_labelled(rows + views.plan_rows(plan))
     terminal.warn(*run.cautions)
-    if plan and plan.caution:
-        has_own_size = "N" in experiment.document.data
+    if plan.caution:
+        has_own_size = "N" in experiment.chosen
         terminal.warn(plan.caution + " Left out, N follows the budget." * has_own_size)
     terminal.say(f"\nThe config is valid for `cerun {experiment.command}`.")
 
@@ -75,7 +76,8 @@ def run_and_print(
 
 def _watch(run: Run, streaming: bool) -> Ending:
     if streaming:
-        terminal.say_labelled(views.settings_rows(run.experiment.config, run.experiment.about))
+        rows = views.settings_rows(run.experiment.config, run.experiment.about)
+        terminal.say_labelled([*rows, ("plan", run.experiment.plan.name)])
     terminal.warn(*run.cautions)
     if not streaming:
         with terminal.prints_diverted():

@@ -52,7 +52,8 @@ def _listed(trace: Trace) -> list[str]:
 
 
 def _show_trace(trace: Trace) -> None:
-    terminal.say_labelled(views.settings_rows(trace.config, trace.about))
+    plan = [("plan", str(trace.plan["name"]))] if "name" in trace.plan else []
+    terminal.say_labelled(views.settings_rows(trace.config, trace.about) + plan)
     table = IterationTable(task_for(trace.command).descent_label)
     for position, row in enumerate(trace.iterations):
         if min(position, len(trace.iterations) - 1 - position) < ROWS_AT_EACH_END:

@@ -51,3 +51,9 @@ class HasMargins(Protocol):
 def constraints_of(problem: Problem) -> Constraints | None:
     """None also for a problem that reports only a violation."""
     return problem.constraints() if isinstance(problem, HasMargins) else None
+
+
+def has_equations(problem: Problem) -> bool:
+    """Whether the problem is known to have an equation among its constraints."""
+    constraints = constraints_of(problem)
+    return constraints is not None and bool(constraints.is_equation.any())

@@ -20,6 +20,7 @@ from cerun.engine.estimate.estimator import (
     renumbered,
     with_totals,
 )
+from cerun.engine.estimate.guided.estimator import GuidedState
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, ImportanceSampling
 from cerun.engine.estimate.importance_state import ImportanceState
 from cerun.engine.estimate.splitting.estimator import Splitting
@@ -27,13 +28,6 @@ from cerun.engine.estimate.splitting.state import SplittingState
 from cerun.engine.estimate.witnesses import Check, found_more, judge
 from cerun.engine.steps import Step, Totals
 
-# Most fits that work need no more levels than this.
-USUAL_LEVELS = 8
-# After those, the levels flounder if the last rested on fewer than FEWEST_DRAWS effective draws, or
-# if the logarithm of their probability has fallen by less than LEAST_PACE a level.
-FEWEST_DRAWS, LEAST_PACE = 4, 0.8
-# Below this probability splitting cannot take over, so the levels go on regardless.
-SPLITTING_REACH = 1e-12
 # Where the calls have no budget, levels that go well may take this share of the usual ones.
 SHARE_OF_USUAL = 0.87
 # Of what they leave, the pilot gets this share; the larger where they did not come to the event.
@@ -43,10 +37,6 @@ PILOT_SHARE, PILOT_SHARE_ALONE = 0.4, 0.6
 SPARE_LEVELS, GUESSED_LEVELS = 6, 12
 # A smaller pilot shows too little.
 LEAST_PILOT_SIZE = 200
-
-# With at most this many inputs, all continuous, a defensive component seldom misses a region, and
-# an answer that could not be checked is no cause for a warning.
-FEW_INPUTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +48,13 @@ class CheckedState(Totals):
     check: Check | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class CheckedGuidedState(CheckedState):
+    """The same, where a surrogate guides the importance sampling."""
+
+    importance: GuidedState
+
+
 class _Phase(Enum):
     LEVELS = auto()
     PILOT = auto()
@@ -67,7 +64,7 @@ class _Phase(Enum):
 
 @dataclass(frozen=True)
 class CheckedImportanceSampling(Estimator[CheckedState]):
-    """Runs the levels of the one, the pilot of the other, and the final sample of either."""
+    """Fits an importance density and tests it by a splitting pilot. If it fails, splits instead."""
 
     # Each is set up as if it ran alone, and gets here what the other has left of the budget.
     importance: ImportanceSampling
@@ -77,9 +74,12 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
     has_budget_of_calls: bool
     # Whether the inputs are so many, or of such a kind, that any unchecked answer is in doubt.
     may_lose_regions: bool
+    # The most calls of the pilot. With None it gets a share of what the levels leave.
+    calls_for_check: int | None = None
+    state_kind: type[CheckedState] = CheckedState
 
     def start(self) -> CheckedState:
-        return CheckedState(self.importance.start(), self.splitting.start())
+        return self.state_kind(self.importance.start(), self.splitting.start())
 
     def steps(self, state: CheckedState) -> Iterator[Step[CheckedState]]:
         clock, stored = Clock(state.seconds), state.splitting
@@ -104,6 +104,8 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
     def summary(self, state: CheckedState) -> Summary:
         own = self._importance(state).summary(state.importance)
         other, choice = self._splitting(state).summary(state.splitting), _choice(state)
+        if own.choice is Choice.GUIDED and state.check is None:
+            choice = Choice.GUIDED
         if state.check and not state.check.passed:
             own, other = other, own
         furthest = [end for end in (own.furthest, other.furthest) if end is not None]
@@ -142,14 +144,9 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
     def _had_its_chance(self, state: CheckedState) -> bool:
         """Where only the budget ended levels that went well, splitting would do no better."""
         fit = state.importance
-        return bool(self.importance.came_to_event(fit) or fit.stalled or self._is_floundering(fit))
-
-    def _is_floundering(self, fit: ImportanceState) -> bool:
-        depth = -fit.rough.log_magnitude
-        if fit.iterations < USUAL_LEVELS or not self.importance.quantity.is_indicator:
-            return False
-        is_poor = fit.rough.effective_size < FEWEST_DRAWS or depth < LEAST_PACE * fit.iterations
-        return is_poor and depth < -math.log(SPLITTING_REACH)
+        return bool(
+            self.importance.came_to_event(fit) or fit.stalled or self.importance.is_floundering(fit)
+        )
 
     def _advance_importance(
         self, state: CheckedState, phase: _Phase, clock: Timer
@@ -177,7 +174,9 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             return Check(passed=False)
         log_ratios = self._log_ratios(fit, pilot.witnesses.points)
         rival = self.splitting.variance_a_call(state.splitting)
-        return judge(pilot.witnesses, log_ratios, self.importance.quantity, fit.rough, rival)
+        # Levels on a surrogate have no estimate of their own.
+        rough = fit.rough if fit.rough.nonzero else pilot.sums
+        return judge(pilot.witnesses, log_ratios, self.importance.quantity, rough, rival)
 
     def _log_ratios(self, fit: ImportanceState, normals: Array) -> Array:
         return self.importance.final_log_ratios(fit, self.splitting.from_normals(normals))
@@ -187,10 +186,10 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
     ) -> tuple[Doubt, ...]:
         if choice is Choice.PASSED:
             # The witnesses have shown more of the weights' tail than the final sample can.
-            return tuple(doubt for doubt in own.doubts if doubt is not Doubt.HEAVY_TAIL)
+            return tuple(d for d in own.doubts if d not in (Doubt.HEAVY_TAIL, Doubt.UNCHECKED))
         if state.check is None and Doubt.MEAN_KEEPS_GROWING in other.doubts:
             return (*own.doubts, Doubt.MEAN_KEEPS_GROWING)
-        if choice is Choice.UNCHECKED and self.may_lose_regions:
+        if choice in (Choice.UNCHECKED, Choice.GUIDED) and self.may_lose_regions:
             return (*own.doubts, Doubt.UNCHECKED)
         fit = state.importance
         is_comparable = self.importance.quantity.is_indicator and self.importance.came_to_event(fit)
@@ -207,7 +206,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             known = state.check.known_variance
             most = self.splitting.sizing.usual_total - state.splitting.evaluations
             return replace(own, level_budget=Budget(0), known_variance=known, most_total=most)
-        if phase is _Phase.LEVELS and self._is_floundering(state.importance):
+        if phase is _Phase.LEVELS and self.importance.is_floundering(state.importance):
             return replace(own, level_budget=Budget(0))
         left = self.ceiling.after(state.splitting)
         level_budget = left.share(LEVELS_SHARE)
@@ -221,6 +220,8 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
         own, fit = self.splitting, state.importance
         share = PILOT_SHARE if self.importance.came_to_event(fit) else PILOT_SHARE_ALONE
         pilot_budget = self.ceiling.after(fit).share(share)
+        if self.calls_for_check is not None:
+            pilot_budget = replace(pilot_budget, evaluations=self.calls_for_check)
         calls, levels = float(pilot_budget.evaluations or 0), float(GUESSED_LEVELS)
         if pilot_budget.seconds is not None:
             calls = min(calls, pilot_budget.seconds * fit.evaluations / max(fit.seconds, 1e-9))

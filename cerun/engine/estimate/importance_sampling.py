@@ -6,6 +6,7 @@ variance. Level by level, the sampler is fitted to be nearest to it in Kullback-
 (de Boer, Kroese, Mannor and Rubinstein, 2005). A fresh final sample then gives the estimate.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -32,6 +33,7 @@ from cerun.engine.estimate.estimator import (
 from cerun.engine.estimate.exceedance import Draws
 from cerun.engine.estimate.final_sample import FinalSample
 from cerun.engine.estimate.importance_state import ImportanceState
+from cerun.engine.estimate.intervals import Reason, Widening, to_least_variance
 from cerun.engine.estimate.levels import Level, LevelRule, LevelSample, Target
 from cerun.engine.estimate.quantities import Quantity
 from cerun.engine.estimate.variance_minimization import of_least_variance
@@ -53,6 +55,13 @@ USUAL_TOTAL, LEAST_FINAL_SIZE = 30_000, 6_000
 LEVELS_SHARE = 0.75
 # Fewer effective draws give no reliable error. With plenty, it is no matter how the levels ended.
 FEWEST_DRAWS, PLENTY_OF_DRAWS = 50, 200
+# Most fits that work need no more levels than this.
+USUAL_LEVELS = 8
+# After those, the levels flounder if the last rested on fewer than FLOUNDERING_DRAWS effective
+# draws, or if the logarithm of their probability has fallen by under LEAST_PACE a level.
+FLOUNDERING_DRAWS, LEAST_PACE = 4, 0.8
+# Below this probability splitting cannot take over, so the levels go on regardless.
+SPLITTING_REACH = 1e-12
 # A round of the final sample is what a kill can lose.
 ROUND_ROWS, COSTLY_ROUND_ROWS = 2**17, 1000
 
@@ -82,6 +91,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
     known_variance: float = 0
     # A final sample of open size grows to suit that variance, but not past this many calls in all.
     most_total: int = 0
+    usual_total: int = USUAL_TOTAL
 
     def start(self) -> ImportanceState:
         return ImportanceState(self.sampling.sampler.initial())
@@ -112,7 +122,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
         return self.budget.exhausted(state.evaluations, state.seconds if final.count else -1)
 
     def summary(self, state: ImportanceState) -> Summary:
-        summary = state.final.with_variance_of(self.known_variance).summary()
+        summary = state.final.summary(self.widening(state))
         doubts: list[Doubt] = []
         fell_short = self.max_levels > 0 and not self.came_to_event(state)
         cause = self._levels_stop(state)
@@ -126,6 +136,10 @@ class ImportanceSampling(Estimator[ImportanceState]):
         choice = Choice.ALONE if state.iterations else Choice.NOT_FITTED
         return replace(summary, doubts=tuple(doubts), choice=choice)
 
+    def widening(self, state: ImportanceState) -> Widening | None:
+        """By how much the final sample understates its variance, if that is known."""
+        return to_least_variance(Reason.CHECK, self.known_variance, state.final.relative_variance)
+
     @property
     def final_sample(self) -> FinalSample:
         """What takes in its final draws."""
@@ -134,6 +148,15 @@ class ImportanceSampling(Estimator[ImportanceState]):
     def is_adapting(self, state: ImportanceState) -> bool:
         """Whether a level comes next."""
         return not (state.level.is_last or self._levels_stop(state))
+
+    def is_floundering(self, state: ImportanceState) -> bool:
+        """Whether the levels go so badly that splitting should have the rest of the calls."""
+        depth = -state.rough.log_magnitude
+        if state.iterations < USUAL_LEVELS or not self.quantity.is_indicator:
+            return False
+        is_slow = depth < LEAST_PACE * state.iterations
+        is_poor = is_slow or state.rough.effective_size < FLOUNDERING_DRAWS
+        return is_poor and depth < -math.log(SPLITTING_REACH)
 
     def came_to_event(self, state: ImportanceState) -> bool:
         """Whether the sampler has been fitted to where H is not 0."""
@@ -284,7 +307,7 @@ class ImportanceSampling(Estimator[ImportanceState]):
     def _planned_size(self, state: ImportanceState) -> int:
         on_levels = state.evaluations - state.final.count - state.discarded
         for_variance = min(int(PLENTY_OF_DRAWS * self.known_variance), self.most_total - on_levels)
-        return self.final_size or max(USUAL_TOTAL - on_levels, LEAST_FINAL_SIZE, for_variance)
+        return self.final_size or max(self.usual_total - on_levels, LEAST_FINAL_SIZE, for_variance)
 
     def round_size(self, state: ImportanceState) -> int:
         """Of the final sample's next round, were there no budget."""

@@ -2,7 +2,6 @@
 
 from cerun.engine.contracts.abilities import adapts_covariance
 from cerun.engine.contracts.constraints import Constraints, constraints_of
-from cerun.engine.contracts.problem import Problem
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.optimize.constraints.merit import ByMerit
 from cerun.engine.optimize.constraints.repair import Repair
@@ -10,12 +9,6 @@ from cerun.engine.optimize.constraints.screening import ScreenedSampling
 from cerun.engine.optimize.continuum import Continuum
 from cerun.engine.optimize.refinement.probe import Surface
 from cerun.engine.optimize.weighting import Weighting
-
-
-def has_equations(problem: Problem) -> bool:
-    """Whether it is known to."""
-    constraints = constraints_of(problem)
-    return constraints is not None and bool(constraints.is_equation.any())
 
 
 def screened(sampling: Sampling) -> Sampling:

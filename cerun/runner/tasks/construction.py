@@ -1,8 +1,7 @@
 """From settings to the parts of the engine that every task has."""
 
 from cerun.common import limits
-from cerun.config.settings import Limits, Settings
-from cerun.engine.budget import Budget
+from cerun.config.settings import Settings
 from cerun.engine.contracts.abilities import decoder_of
 from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.sampler import Sampler
@@ -14,15 +13,12 @@ from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.errors import OptionError
 from cerun.runner.tasks.task import Setup
 
-# The cap on iterations where a config switches off its own cap and sets no budget.
-FALLBACK_ITERATIONS = 10_000
 
-
-def elite_size(settings: Settings) -> int:
-    """From `elite`, or from `rho` and `N`."""
+def elite_size(settings: Settings, sample_size: int | None = None) -> int:
+    """From `elite`; or from `rho`, for a sample of this size or else of `N`."""
     if settings.elite is None:
         assert settings.rho is not None
-        return elite_count(settings.N, settings.rho)
+        return elite_count(sample_size or settings.N, settings.rho)
     if settings.elite > settings.N:
         raise OptionError("elite", f"{settings.elite:,} is more than N, which is {settings.N:,}.")
     return settings.elite
@@ -50,18 +46,6 @@ def sampling_for(
     """Joins the sampler, the problem and the evaluator."""
     objective = Objective(setup.problem, validation, decoder_of(setup.sampler), local_search)
     return Sampling(setup.sampler, objective, evaluator)
-
-
-def budget_of(stop: Limits) -> Budget:
-    """The limits that hold for the whole run."""
-    return Budget(stop.max_evaluations, stop.max_seconds)
-
-
-def iteration_cap(stop: Limits) -> int:
-    """`stop.max_iterations`; where that is off, what keeps the run from going on for ever."""
-    budgeted = stop.max_evaluations or stop.max_seconds
-    fallback = 2**62 if budgeted else FALLBACK_ITERATIONS
-    return fallback if stop.max_iterations is None else stop.max_iterations
 
 
 def require_room(rows: int, width: int) -> None:

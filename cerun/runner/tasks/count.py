@@ -20,5 +20,5 @@ class CountTask(EstimateTask):
     def problem_of(cls, named: Problem) -> Problem:
         return named.counted_set() if isinstance(named, Countable) else named
 
-    def _asked(self, settings: Any) -> tuple[Event | None, float | None, str]:
-        return None, None, "auto"
+    def _asked(self, settings: Any) -> tuple[Event | None, float | None]:
+        return None, None

@@ -9,28 +9,22 @@ from cerun.config.settings import CountSettings, EstimationSettings, Event
 from cerun.engine.arrays import Parameters
 from cerun.engine.contracts.abilities import ExplainsMean, HasOwnEvent, KnowsMean, MayFail
 from cerun.engine.contracts.options import Idle
-from cerun.engine.contracts.problem import Problem
-from cerun.engine.estimate.checked import CheckedImportanceSampling
 from cerun.engine.estimate.estimator import Estimator
 from cerun.engine.estimate.exact import ExactMean
-from cerun.engine.estimate.guided.estimator import GuidedImportanceSampling
 from cerun.engine.estimate.quantities import Expectation, Probability, Quantity
 from cerun.engine.evaluation.evaluator import Evaluator
 from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.engine.streams import Purpose, Stream
 from cerun.errors import OptionError
+from cerun.planning.estimate import EstimatePlan
 from cerun.result import EstimateResult, json_data
-from cerun.runner.tasks import budgeting, construction
-from cerun.runner.tasks.allowance import HARD_CASE_CALLS, HARD_CASE_SAMPLES
+from cerun.runner.tasks import construction
 from cerun.runner.tasks.estimate_result import estimate_result
 from cerun.runner.tasks.estimate_warnings import warnings_of
 from cerun.runner.tasks.estimators import Estimators
 from cerun.runner.tasks.quantile_search import quantile_search
 from cerun.runner.tasks.question import Question
-from cerun.runner.tasks.task import Keys, Plan, Setup, Task
-
-TEXTBOOK_METHODS = ("multilevel", "improved", "variance", "crude")
-SPLITTING_SIZE = 1000
+from cerun.runner.tasks.task import Setup, Task
 
 
 class EstimateTask(Task):
@@ -50,7 +44,9 @@ class EstimateTask(Task):
 
     def __init__(self, setup: Setup, evaluator: Evaluator) -> None:
         problem, settings, self._setup = setup.problem, setup.settings, setup
-        event, quantile, method = self._asked(settings)
+        plan: EstimatePlan = setup.plan
+        event, quantile = self._asked(settings)
+        method = plan.method
         has_own_event = isinstance(problem, HasOwnEvent) and problem.mean_is_probability
         has_tail = event is not None or quantile is not None
         if has_tail and has_own_event:
@@ -68,22 +64,21 @@ class EstimateTask(Task):
         tail_chance = quantile and min(quantile, float(1 - Fraction(repr(quantile))))
         quantity: Quantity = Expectation() if threshold is None else Probability(threshold)
         sampling = construction.sampling_for(setup, evaluator, validation)
-        estimators = Estimators(sampling, quantity, settings, setup.seed, self.most_fits)
-        self.loop = (
-            quantile_search(estimators, method, tail_chance)
-            if tail_chance
-            else estimators.build(method)
-        )
-        if isinstance(problem, KnowsMean) and problem.has_exact_mean():
+        estimators = Estimators(sampling, quantity, settings, plan, setup.seed, self.most_fits)
+        self.loop = quantile_search(estimators, tail_chance) if tail_chance else estimators.build()
+        if plan.estimator == "exact":
+            assert isinstance(problem, KnowsMean)
             self.loop = ExactMean(problem)
         has_elite = has_tail and method != "crude" and settings.stop.max_iterations != 0
-        self._is_guided = isinstance(self.loop, GuidedImportanceSampling)
         self.cautions = (
-            construction.elite_cautions(settings) if has_elite and not self._is_guided else []
+            construction.elite_cautions(settings)
+            if has_elite and plan.estimator != "guided"
+            else []
         )
         self._question = Question(
             method=None if self.is_count else method,
             settings=settings,
+            plan=plan,
             problem=problem,
             validation=validation,
             has_event=has_tail,
@@ -107,26 +102,13 @@ class EstimateTask(Task):
     def parameters(self, state: Any) -> Parameters | None:
         return self.loop.summary(state).parameters
 
-    def plan(self) -> Plan | None:
-        settings, question = self._setup.settings, self._question
-        if isinstance(self.loop, GuidedImportanceSampling):
-            return budgeting.surrogate_plan(settings, self.loop.learning_iterations)
-        if isinstance(self.loop, ExactMean) or question.method == "crude":
-            return None
-        if question.method == "splitting":
-            return budgeting.splitting_plan(settings)
-        is_checked = isinstance(self.loop, CheckedImportanceSampling)
-        return budgeting.level_plan(settings, question.has_event, is_checked)
-
     def idle_settings(self) -> Iterator[Idle]:
         method, causes = self._question.method, ("method", "stop.max_iterations")
         if method == "splitting":
             yield Idle("alpha", "splitting fits no parameters", causes)
-        elif self._is_guided:
-            for key in "alpha", "rho", "elite":
-                yield Idle(
-                    key, "the levels on a surrogate have settings of their own", ("surrogate",)
-                )
+        elif self._setup.plan.estimator == "guided":
+            yield Idle("alpha", "the levels on a surrogate take no smoothing", ("surrogate",))
+            yield Idle("elite", "the levels on a surrogate take rho", ("surrogate",))
         elif method == "crude" or self._setup.settings.stop.max_iterations == 0:
             for key in "alpha", "rho", "elite":
                 yield Idle(key, "this run adapts nothing", causes)
@@ -138,24 +120,5 @@ class EstimateTask(Task):
                         key, "this run weighs all draws, and has no elite", (*causes, "event")
                     )
 
-    @classmethod
-    def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:
-        method = given.get("method", "auto")
-        if method == "splitting":
-            # What suits the problem's importance sampling says nothing of splitting.
-            return {"sampler": recommended.get("sampler"), "N": SPLITTING_SIZE}
-        is_open = "surrogate" not in given and recommended.get("sampler") == "adaptive_mixture"
-        if not cls.is_count and (
-            given.get("surrogate") is True
-            or (is_open and budgeting.wants_surrogate(problem.space, given))
-        ):
-            return recommended | budgeting.surrogate_size(given)
-        advised = dict(recommended)
-        if method in TEXTBOOK_METHODS:
-            advised["sampler"] = None  # the space's plainest
-        elif method == "auto" and "N" in advised and "N1" not in advised:
-            advised["N"] = min(advised["N"], HARD_CASE_CALLS // HARD_CASE_SAMPLES)
-        return advised | budgeting.level_size(advised, given)
-
-    def _asked(self, settings: Any) -> tuple[Event | None, float | None, str]:
-        return settings.event, settings.quantile, settings.method
+    def _asked(self, settings: Any) -> tuple[Event | None, float | None]:
+        return settings.event, settings.quantile

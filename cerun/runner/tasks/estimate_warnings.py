@@ -10,7 +10,7 @@ from cerun.engine.contracts.abilities import (
 )
 from cerun.engine.contracts.streamed import Streamed
 from cerun.engine.estimate.estimator import Choice, Doubt, Summary
-from cerun.runner.tasks.budgeting import ROOM_FOR_CHECK
+from cerun.planning.estimate import LEAST_FOR_CHECK, ROOM_FOR_CHECK
 from cerun.runner.tasks.estimate_result import readings_of
 from cerun.runner.tasks.question import Question
 from cerun.traces.trace import UNFINISHED_REASONS
@@ -176,10 +176,10 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
     if Doubt.UNCHECKED not in summary.doubts:
         return []
     remedy = _remedy_for_levels(question, _why_unchecked(question, summary))
-    if summary.choice is Choice.GUIDED:
-        remedy = (
-            f"start a new run with a larger budget: from {ROOM_FOR_CHECK:,} calls on, it is checked"
-        )
+    if question.plan.calls_for_check == 0:
+        least = ROOM_FOR_CHECK + LEAST_FOR_CHECK
+        remedy = f"raise stop.max_evaluations: from {least:,} calls on, there is room for the check"
+        remedy = remedy if question.plan.is_checked else "leave method at auto, which has the check"
     return [
         "The answer was not checked for parts of the event that the sampler has lost, as it can "
         f"with such inputs. {_sentence(remedy)}"

@@ -6,16 +6,20 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
-from cerun.common import limits
+from cerun.common.limits import clamped
 from cerun.config.alpha import schedules_for
-from cerun.config.settings import CountSettings, EstimationSettings
+from cerun.config.settings import CountSettings
 from cerun.engine.contracts.abilities import HasOwnInputs, Simulates
 from cerun.engine.contracts.spaces import FromNormals, RandomInputs, StandardNormals
 from cerun.engine.contracts.streamed import Streamed
 from cerun.engine.estimate import levels
-from cerun.engine.estimate.checked import FEW_INPUTS, CheckedImportanceSampling
+from cerun.engine.estimate.checked import (
+    CheckedGuidedState,
+    CheckedImportanceSampling,
+    CheckedState,
+)
 from cerun.engine.estimate.estimator import Estimator
-from cerun.engine.estimate.guided.estimator import GuidedImportanceSampling, learning_calls
+from cerun.engine.estimate.guided.estimator import GuidedImportanceSampling
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, ImportanceSampling
 from cerun.engine.estimate.quantities import Probability, Quantity
 from cerun.engine.estimate.splitting.cells import Cells
@@ -33,8 +37,10 @@ from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.steps import Totals
 from cerun.errors import OptionError
 from cerun.parallel.blas import blas_on_one_thread
+from cerun.planning.calls import FALLBACK_ITERATIONS, CallLimits
+from cerun.planning.estimate import SPLITTING_SIZE, EstimatePlan, learning_calls
+from cerun.planning.values import DEFAULT_RHO
 from cerun.runner.tasks import construction
-from cerun.runner.tasks.allowance import Allowance
 
 # On its own, a splitting pilot is to leave most of a budget, even over this many levels.
 PILOT_PARTS = 30
@@ -49,6 +55,7 @@ class Estimators:
     sampling: Sampling
     quantity: Quantity
     settings: CountSettings
+    plan: EstimatePlan
     seed: int
     # For an expectation: the fits after which its sampler is taken as it is.
     most_fits: int | None
@@ -62,48 +69,47 @@ class Estimators:
         return isinstance(problem, Simulates) and problem.stops_at_level
 
     @property
-    def wants_surrogate(self) -> bool:
-        """Whether the settings ask for one."""
-        return isinstance(self.settings, EstimationSettings) and bool(self.settings.surrogate)
-
-    @property
-    def allowance(self) -> Allowance:
+    def limits(self) -> CallLimits:
         """What its estimators may spend."""
-        return Allowance(self.settings, self.spent)
+        return CallLimits(self.settings, self.spent)
 
-    def build(self, method: str) -> Estimator[Any]:
-        """Raises `OptionError` where the method does not suit the problem or the sampler."""
+    def build(self) -> Estimator[Any]:
+        """The plan's estimator. Raises `OptionError` where it does not suit the problem."""
+        plan, is_guided = self.plan, self.plan.estimator == "guided"
         if not isinstance(self._space, RandomInputs):
             raise OptionError("problem", "its space has no distribution to estimate under.")
         construction.require_room(self.settings.N, self._space.size)
-        if self.wants_surrogate:
-            return self._guided(method)
-        if method == "splitting":
+        if plan.estimator == "splitting":
             return self.splitting()
-        is_checked = (
-            method == "auto" and self.allowance.max_levels and isinstance(self.inputs, FromNormals)
-        )
-        if not is_checked:
-            return self.importance_sampling(method)
-        splitting = replace(self.splitting(), pilot_size=self.settings.N // 2)
+        importance = self._guided() if is_guided else self.importance_sampling(plan.method)
+        if not (plan.is_checked or is_guided):
+            return importance
+        # A surrogate's N is far too small a level for splitting.
+        size = SPLITTING_SIZE if is_guided else self.settings.N // 2
         return CheckedImportanceSampling(
-            self.importance_sampling(method),
-            splitting,
-            self.allowance.ceiling,
-            self.allowance.has_budget_of_calls,
-            self._may_lose_regions,
+            importance,
+            replace(self.splitting(), pilot_size=size),
+            self.limits.ceiling,
+            self.limits.has_budget_of_calls,
+            plan.may_lose_regions,
+            plan.calls_for_check,
+            CheckedGuidedState if is_guided else CheckedState,
         )
 
-    def _guided(self, method: str) -> GuidedImportanceSampling:
-        if method not in ("auto", "importance") or not isinstance(self.quantity, Probability):
+    def _guided(self) -> GuidedImportanceSampling:
+        plan, settings = self.plan, self.settings
+        if plan.method not in ("auto", "importance") or not isinstance(self.quantity, Probability):
             raise OptionError("surrogate", "it needs an event, and the method auto or importance.")
         if not isinstance(self.inputs, StandardNormals):
             raise OptionError("surrogate", "it needs a sampler in standard normal space.")
-        if (most := max(learning_calls(self.settings.stop.max_evaluations), 1)) < self.settings.N:
+        if (most := max(learning_calls(settings.stop.max_evaluations), 1)) < settings.N:
             raise OptionError("N", f"a surrogate learns from {most:,} calls in all. Leave N out.")
         import_module("scipy.linalg")  # so that its BLAS is there to be held to one thread
         return GuidedImportanceSampling(
-            self.importance_sampling(method), blas_on_one_thread, self._may_lose_regions
+            **vars(self.importance_sampling(plan.method)),
+            learning_iterations=plan.learning_iterations,
+            elite_share=settings.rho or DEFAULT_RHO,
+            repeatable=blas_on_one_thread,
         )
 
     def importance_sampling(self, method: str) -> ImportanceSampling:
@@ -134,11 +140,12 @@ class Estimators:
             next_target=self._level_rule(method),
             minimises_variance=method == "variance",
             alpha=schedules_for(settings.alpha, sampler.smoothed()),
-            max_levels=0 if method == "crude" else self.allowance.max_levels,
+            max_levels=0 if method == "crude" else self.limits.max_levels,
             final_size=settings.N1,
-            budget=self.allowance.budget,
-            level_budget=self.allowance.budget.share(LEVELS_SHARE),
+            budget=self.limits.budget,
+            level_budget=self.limits.budget.share(LEVELS_SHARE),
             relative_error=settings.stop.relative_error,
+            usual_total=self.plan.usual_total,
         )
 
     def _level_rule(self, method: str) -> levels.LevelRule:
@@ -158,12 +165,19 @@ class Estimators:
             raise OptionError("method", "splitting needs inputs that are a function of normals.")
         cells = Cells(problem.space.cuts)
         # The share rho of a level seeds the chains that fill the next.
-        length = limits.clamped(round(settings.N / construction.elite_size(settings)), 2, 100)
+        is_guided = self.plan.estimator == "guided"
+        size = SPLITTING_SIZE if is_guided and settings.rho else settings.N
+        length = clamped(round(size / construction.elite_size(settings, size)), 2, 100)
         least_step = LEAST_STEP_UNDER_NOISE if problem.noisy else LEAST_STEP
         chains = Chains(self.quantity, cells, length, least_step)
         narrowing = Narrowing(self.quantity, cells, inputs.size - len(cells.columns))
-        allowance = self.allowance
-        affordable = (allowance.ceiling.evaluations or 0) // PILOT_PARTS
+        allowed = self.limits
+        affordable = (allowed.ceiling.evaluations or 0) // PILOT_PARTS
+        pilot_budget = allowed.ceiling
+        if not allowed.has_budget_of_calls:
+            pilot_budget = replace(
+                pilot_budget, evaluations=int(LEVELS_SHARE * allowed.usual_total)
+            )
         own_levels = Levels(self.quantity, chains, narrowing, inputs.size)
         return Splitting(
             self.sampling,
@@ -172,13 +186,13 @@ class Estimators:
             seed=self.seed,
             pilot_size=min(settings.N, affordable),
             # A cap of 0 is meant for a sampler that needs no adapting. Splitting has none.
-            max_levels=allowance.max_levels or construction.FALLBACK_ITERATIONS,
-            pilot_budget=allowance.for_pilot,
+            max_levels=allowed.max_levels or FALLBACK_ITERATIONS,
+            pilot_budget=pilot_budget,
             sizing=Sizing(
                 own_levels,
                 settings.N1,
-                allowance.usual_total,
-                allowance.budget,
+                allowed.usual_total,
+                allowed.budget,
                 settings.stop.relative_error,
             ),
         )
@@ -186,10 +200,6 @@ class Estimators:
     @property
     def _space(self) -> Any:
         return self.sampling.objective.problem.space
-
-    @property
-    def _may_lose_regions(self) -> bool:
-        return bool(self._space.size > FEW_INPUTS or self._space.cuts)
 
     @property
     def inputs(self) -> RandomInputs:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cerun.config.settings import CountSettings
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.evaluation.validation import ScoreValidation
+from cerun.planning.estimate import EstimatePlan
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Question:
     # As the config names it. A count has none.
     method: str | None
     settings: CountSettings
+    plan: EstimatePlan
     problem: Problem
     validation: ScoreValidation
     # An event, or the one that a quantile is aimed at.

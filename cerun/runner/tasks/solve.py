@@ -12,12 +12,10 @@ from cerun.engine.arrays import Parameters
 from cerun.engine.contracts.abilities import (
     WeighsByOutputs,
     WeighsByRank,
-    adapts_covariance,
     has_density,
     has_local_search,
 )
 from cerun.engine.contracts.options import Idle
-from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.spaces import Choices
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.evaluation.evaluator import Evaluator
@@ -40,14 +38,14 @@ from cerun.engine.optimize.weighting import weighting_for
 from cerun.engine.steps import Step
 from cerun.engine.streams import Stream
 from cerun.errors import OptionError
+from cerun.planning.calls import budget_of, iteration_cap
+from cerun.planning.search import SearchPlan
 from cerun.result import SolveResult
-from cerun.runner.tasks import budgeting, constrained, construction
+from cerun.runner.tasks import constrained, construction
 from cerun.runner.tasks.solve_result import solve_result
-from cerun.runner.tasks.task import Keys, Plan, Setup, Task
+from cerun.runner.tasks.task import Setup, Task
 
 MOST_GROWTH = 1024
-DEFAULT_RESCORING = 3000
-ADAPTIVE_STOP = {"best_stall": 5, "unreliable": 3}
 
 
 class SolveTask(Task):
@@ -62,6 +60,7 @@ class SolveTask(Task):
     def __init__(self, setup: Setup, evaluator: Evaluator) -> None:
         problem, sampler, self._setup = setup.problem, setup.sampler, setup
         settings: SearchSettings = setup.settings
+        plan: SearchPlan = setup.plan
         if settings.local_search and not has_local_search(problem):
             raise OptionError("local_search", "this problem has none. Leave the key out.")
         if problem.noisy and (settings.stop.max_evaluations or math.inf) < 2:
@@ -71,10 +70,9 @@ class SolveTask(Task):
         self.cautions += constrained.cautions(sampling)
         plain = None if settings.deterministic else _independent_draws(sampling, settings)
         draw = _random_sample(plain, settings) if plain else _whole_space(sampling, settings)
-        keeps_elite = settings.keep_elite and not _bar_to_keeping(setup)
         update = CrossEntropyUpdate(
             sampler,
-            draw=WithKeptElite(draw) if keeps_elite else draw,
+            draw=WithKeptElite(draw) if plan.keeps_elite else draw,
             weigh=constrained.weighting(sampling, weighting_for(sampler, settings.elite_power)),
             alpha=schedules_for(settings.alpha, sampler.smoothed()),
         )
@@ -87,15 +85,13 @@ class SolveTask(Task):
             sampling,
             seed=setup.seed,
             rules=_rules(settings.stop),
-            budget=construction.budget_of(settings.stop),
+            budget=budget_of(settings.stop),
             restarts=_restarts(settings),
             injections=settings.injections,
             target=settings.stop.target,
             rescoring=rescoring,
             scouting=Scouting(plain) if plain else None,
-            refiner=_refiner(sampling, settings)
-            if settings.refine and not _bar_to_refining(setup)
-            else None,
+            refiner=_refiner(sampling, settings) if plan.takes_local_steps else None,
         )
 
     def result(
@@ -110,15 +106,6 @@ class SolveTask(Task):
     def closing_steps(self, state: SearchState, reason: str) -> Iterator[Step[SearchState]]:
         return self.loop.steps(replace(state, ended_by=reason))
 
-    def plan(self) -> Plan | None:
-        loop, settings = self.loop, self._setup.settings
-        budget = loop.rescoring.leaves(loop.budget) if loop.rescoring else loop.budget
-        return (
-            None
-            if settings.deterministic
-            else budgeting.search_plan(settings, budget.evaluations or 0)
-        )
-
     def idle_settings(self) -> Iterator[Idle]:
         problem, sampler, settings = self._setup.problem, self._setup.sampler, self._setup.settings
         if isinstance(sampler, WeighsByOutputs | WeighsByRank):
@@ -131,10 +118,7 @@ class SolveTask(Task):
             yield Idle(
                 "rescoring", "the score is not noisy", ("problem.noisy", "problem.evaluator")
             )
-        if settings.refine and (bar := _bar_to_refining(self._setup)):
-            yield bar
-        if settings.keep_elite and (bar := _bar_to_keeping(self._setup)):
-            yield bar
+        yield from self._setup.plan.barred
         if not settings.restarts:
             for key in "restart_growth", "stop.outclassed":
                 yield Idle(key, "there are no restarts", ("restarts",))
@@ -154,19 +138,6 @@ class SolveTask(Task):
                 "measured. The budget is that of the whole run: raise it.",
             )
 
-    @classmethod
-    def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:
-        advised: Keys = ({"rescoring": DEFAULT_RESCORING} if problem.noisy else {}) | recommended
-        advised |= budgeting.search_size(advised, given)
-        # Whoever sets N expects samples of that size. Without local steps, equations suffer.
-        if advised.get("refine") and "N" in given and not constrained.has_equations(problem):
-            advised |= {"refine": False}
-        if "N" in given:
-            advised.pop("keep_elite", None)
-        if "N_max" in advised | given:
-            return advised | {"stop": advised.get("stop", {}) | ADAPTIVE_STOP}
-        return advised
-
 
 def _sampling(setup: Setup, evaluator: Evaluator, local_search: bool) -> Sampling:
     validation = ScoreValidation(setup.problem.goal == "maximize")
@@ -181,28 +152,6 @@ def _refiner(sampling: Sampling, settings: SearchSettings) -> Refiner:
     # With constraints or discrete entries, local steps mend the answer and not only its cost.
     is_plain = not surface.constraints and surface.continuum.size == objective.problem.space.size
     return Refiner(surface, settings.N, bool(settings.restarts), is_plain and not calls_count)
-
-
-def _bar_to_refining(setup: Setup) -> Idle | None:
-    if not adapts_covariance(setup.sampler):
-        return Idle("refine", "it goes with the sampler cma_es alone", ("sampler", "sampler.name"))
-    if setup.problem.noisy:
-        return Idle("refine", "a noisy score has no slopes to follow", ("problem.noisy",))
-    if setup.settings.local_search:
-        return Idle("refine", "local_search takes its place", ("local_search",))
-    return None
-
-
-def _bar_to_keeping(setup: Setup) -> Idle | None:
-    if setup.problem.noisy:
-        return Idle("keep_elite", "under noise it would keep the lucky", ("problem.noisy",))
-    if setup.settings.deterministic:
-        return Idle("keep_elite", "the whole space is scored each time", ("deterministic",))
-    if setup.sampler.uses_whole_sample or isinstance(setup.sampler, WeighsByOutputs):
-        return Idle(
-            "keep_elite", "this sampler learns from a fresh sample", ("sampler", "sampler.name")
-        )
-    return None
 
 
 def _random_sample(plain: IndependentDraws, settings: SearchSettings) -> SampleSource:
@@ -246,7 +195,7 @@ def _rules(stop: SearchStop) -> tuple[stopping.Rule, ...]:
         stop.outclassed is not None and stopping.Outclassed(stop.outclassed),
         stopping.confirmed,
         stopping.diverged,
-        stopping.MaxIterations(construction.iteration_cap(stop)),
+        stopping.MaxIterations(iteration_cap(stop)),
     )
     return tuple(rule for rule in rules if rule)
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from cerun.engine.contracts.abilities import NamesOutputs, advice_on_failures
+from cerun.engine.contracts.constraints import has_equations
 from cerun.engine.contracts.problem import Answer
 from cerun.engine.contracts.spaces import Choices, Permutations, Space, Tours
 from cerun.engine.evaluation.objective import Objective
@@ -14,7 +15,6 @@ from cerun.engine.optimize.selection import WholeSpace
 from cerun.engine.optimize.state import SearchState
 from cerun.errors import RunError
 from cerun.result import SolveResult, json_data
-from cerun.runner.tasks.constrained import has_equations
 from cerun.runner.tasks.task import Setup
 
 FEWEST_FRESH_SCORES = 20

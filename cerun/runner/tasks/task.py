@@ -27,20 +27,14 @@ class Setup:
     sampler: Sampler
     # Of the task's class `Settings`.
     settings: Any
+    # Of the kind that the task follows.
+    plan: Any
     seed: int
 
     def result_fields(self, state: Totals, stop_reason: str) -> Keys:
         """The fields of a result that every task fills in alike."""
         totals = {name: getattr(state, name) for name in TOTALS}
         return {"command": self.command, "seed": self.seed, "stop_reason": stop_reason} | totals
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How a budget of calls will be spent, and a warning if the settings leave no room."""
-
-    words: str
-    caution: str | None = None
 
 
 class Task(ABC):
@@ -78,10 +72,6 @@ class Task(ABC):
         """What a run that is ended early must still do for its answer."""
         return iter(())
 
-    def plan(self) -> Plan | None:
-        """For a run with a budget of calls."""
-        return None
-
     def idle_settings(self) -> Iterator[Idle]:
         """The keys that have no effect on this run."""
         return iter(())
@@ -94,8 +84,3 @@ class Task(ABC):
     def problem_of(cls, named: Problem) -> Problem:
         """The problem to work on, given the one that the config names."""
         return named
-
-    @classmethod
-    def advise(cls, problem: Problem, recommended: Keys, given: Keys) -> Keys:
-        """The problem's recommendations, as this task amends them for the config's own keys."""
-        return recommended

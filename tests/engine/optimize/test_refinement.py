@@ -40,7 +40,7 @@ def test_an_optimum_on_a_bound_is_met_exactly():
 
 @pytest.mark.parametrize(
     "keys",
-    [{"refine": False}, {"sampler": "normal", "refine": True}, {"N": 9}, {"problem.noisy": True}],
+    [{"refine": False}, {"sampler": "normal", "refine": True}, {"N": 90}, {"problem.noisy": True}],
     ids=str,
 )
 def test_it_is_off(keys):

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import cerun
-from cerun.problems.model.calls.placeholders import fitted
+from cerun.problems.model.calls.placeholders import Placeholder, fitted
 from cerun.problems.model.calls.templates import Template
 from tests.helpers import doubts, prepared, refusal, rng, shell_model
 
@@ -64,7 +66,9 @@ def test_braces_of_the_decks_own_stay(write):
     assert filled(write, deck, x=3.0).decode() == own + "{3.0} {{3.0, 0}, {0, 3.0}}"
 
 
-@pytest.mark.parametrize("slip", ["{{xx}}", "{{2*x}}", "{{x;8.3f}}", "{{1, {{X}}}, {0, 1}}"])
+@pytest.mark.parametrize(
+    "slip", ["{{xx}}", "{{2*x}}", "{{wall-thickness}}", "{{x;8.3f}}", "{{1, {{X}}}, {0, 1}}"]
+)
 def test_a_slip_among_such_braces_is_refused(write, slip):
     assert "in.txt, line 2" in refusal(shell_model(write, PARABOLA, "{{x}} {{1, 0}}\n" + slip))
 
@@ -164,6 +168,43 @@ def test_an_equation_that_rounded_values_cannot_meet_is_met_before_rounding_and_
 
 def test_an_answer_that_needs_more_digits_than_its_format_has_is_warned_of(write):
     script = "awk '{print ($1 - 2e-5)^2}' in.txt"
-    (warning,) = doubts(cerun.solve(shell_model(write, script, "{{x:10.4f}}", calls=100)))
+    (warning,) = doubts(cerun.solve(shell_model(write, script, "{{x:10.4f}}", {"x": {}}, 100)))
     assert "{{x:10.4f}} writes the answer's value as 0.0000" in warning
     assert not doubts(cerun.solve(shell_model(write, PARABOLA, "{{x:10.4f}}", calls=100)))
+
+
+REALS = st.floats(-1e100, 1e100)
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_characters="{\0")), REALS, st.integers(8, 24))
+def test_any_deck_keeps_its_text_and_gets_any_number_in_its_columns(write, text, value, width):
+    start = f"deck {text}|".encode()
+    deck = filled(write, start + b"{{x:fit%d}}{{x}}" % width, x=value)
+    field, plain = deck[len(start) :][:width], deck[len(start) + width :]
+    assert deck.startswith(start) and len(plain) <= 20
+    assert float(plain) == pytest.approx(value, rel=1e-12, abs=0)
+    assert float(field) == pytest.approx(value, rel=max(5 * 10.0 ** (7 - width), 1e-16), abs=0)
+
+
+@given(REALS, st.sampled_from(["", "fit8", "fit12", ".3f", "12.4E", ".2D", "g"]))
+def test_a_value_that_was_rounded_for_a_deck_is_written_as_it_is(value, style):
+    placeholder = Placeholder("x", (), style)
+    assert placeholder.rounded(written := placeholder.rounded(value)) == written
+
+
+def test_a_choice_that_is_written_as_another_number_is_warned_of(write):
+    config = shell_model(write, PARABOLA, "{{x:.1f}}", {"x": {"choices": [0.75, 1.25, 1.5]}})
+    assert prepared(config).cautions[0].startswith("{{x:.1f}} writes 0.75 as 0.8")
+
+
+def test_a_coarse_format_in_a_title_does_not_round_the_value(write):
+    result = cerun.solve(shell_model(write, PARABOLA, "{{x}} title {{x:.1f}}"))
+    assert result.best_solution["x"] == pytest.approx(3.14159, abs=1e-3) and not doubts(result)
+
+
+@pytest.mark.parametrize(("low", "is_warned"), [(0, False), (0.2, False), (0.14, True)])
+def test_an_answer_at_a_bound_is_warned_of_only_if_the_bound_cannot_be_written(
+    write, low, is_warned
+):
+    config = shell_model(write, "cat in.txt", "{{x:.1f}}", {"x": {"low": low, "high": 5}}, 100)
+    assert bool(doubts(cerun.solve(config))) == is_warned

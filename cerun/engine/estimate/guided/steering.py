@@ -51,18 +51,20 @@ class Steering:
     sampler: Sampler
     # log W of some draws, under some parameters.
     log_ratios: Callable[[Parameters, Array], Array]
+    elite_share: float = ELITE_SHARE
 
     def raise_levels(
         self, params: Parameters, is_last: bool, rng: np.random.Generator
     ) -> tuple[Parameters, float]:
         """Cross-entropy levels on margins drawn as predicted. Also the margin of the last level."""
         size, fits_left = (LAST_FREE_DRAWS, LAST_FITS) if is_last else (FREE_DRAWS, 1)
-        level, elite = math.inf, int(ELITE_SHARE * size)
+        level, elite = math.inf, min(int(self.elite_share * size), size - 1)
         for _ in range(FREE_LEVELS + fits_left - 1):
             points = self.sampler.sample(params, size, rng)
             means, deviations = self.guide.margins(points)
             all_logs = self.log_ratios(params, points)
-            margins = means + _restrained(means, deviations, all_logs) * rng.standard_normal(size)
+            deviations = deviations * _restraint(means, deviations, all_logs)
+            margins = means + deviations * rng.standard_normal(size)
             order = np.argsort(margins)
             points, margins = points[order], margins[order]
             # An event with corners may never take up a whole elite, and a part of one is enough.
@@ -140,35 +142,51 @@ class Steering:
         self, params: Parameters, count: int, among: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Points to call, each the pick `among` so many draws, and the log of a hit's worth."""
-        from scipy.special import log_ndtr
-
         pool = self.sampler.sample(params, count * among, rng)
-        (means, deviations), logs = self.guide.margins(pool), self.log_ratios(params, pool)
-        log_chances = log_ndtr(-means / _restrained(means, deviations, logs))
-        shares = logs - log_sum_exp(logs + log_chances, axis=0) + math.log(len(pool))
-        # The variance is least for W times the root of the chance. That would spend too much on
-        # likely points that are hardly in doubt, so the root may lift an appeal only to e.
-        appeal = np.minimum(shares + log_chances / 2, np.maximum(shares + log_chances, 1))
-        appeal = np.logaddexp(appeal, math.log(EVEN_APPEAL)).reshape(count, among)
+        logs, appeal = self._appeals(params, pool, len(pool))
+        appeal = appeal.reshape(count, among)
         picking = appeal - log_sum_exp(appeal, axis=1)[:, None]
         rows = among * np.arange(count) + np.argmax(
             picking + rng.gumbel(size=picking.shape), axis=1
         )
         return pool[rows], logs[rows] - picking.ravel()[rows] - math.log(among)
 
+    def log_ratios_of_picks(
+        self, params: Parameters, points: Array, rng: np.random.Generator
+    ) -> Array:
+        """log W at any points, under the density of picks among many draws."""
+        pool = self.sampler.sample(params, LAST_FREE_DRAWS, rng)
+        logs, appeal = self._appeals(params, np.vstack([pool, points]), len(pool))
+        mean_appeal = log_sum_exp(appeal[: len(pool)], axis=0) - math.log(len(pool))
+        return np.asarray((logs - appeal + mean_appeal)[len(pool) :])
 
-def _restrained(means: Array, deviations: Array, log_ratios: Array) -> Array:
-    """The deviations, halved until they no longer drown the event that is predicted.
+    def _appeals(self, params: Parameters, points: Array, drawn: int) -> tuple[Array, Array]:
+        """log W, and the log of the weight in a pick. The first `drawn` points set the scale."""
+        from scipy.special import log_ndtr
+
+        (means, deviations), logs = self.guide.margins(points), self.log_ratios(params, points)
+        factor = _restraint(means[:drawn], deviations[:drawn], logs[:drawn])
+        log_chances = log_ndtr(-means / (factor * deviations))
+        shares = logs - log_sum_exp((logs + log_chances)[:drawn], axis=0) + math.log(drawn)
+        # The variance is least for W times the root of the chance. That would spend too much on
+        # likely points that are hardly in doubt, so the root may lift an appeal only to e.
+        appeal = np.minimum(shares + log_chances / 2, np.maximum(shares + log_chances, 1))
+        return logs, np.logaddexp(appeal, math.log(EVEN_APPEAL))
+
+
+def _restraint(means: Array, deviations: Array, log_ratios: Array) -> float:
+    """A factor for the deviations, halved until they no longer drown the event that is predicted.
 
     Usual inputs are so much likelier than a rare event that a faint doubt of them outweighs it.
     """
     from scipy.special import log_ndtr
 
     if np.count_nonzero(means <= 0) < FEWEST_HITS:
-        return deviations
+        return 1.0
     most = log_sum_exp(log_ratios[means <= 0], axis=0) + math.log(MOST_DOUBT)
+    factor = 1.0
     for _ in range(10):
-        if log_sum_exp(log_ratios + log_ndtr(-means / deviations), axis=0) <= most:
+        if log_sum_exp(log_ratios + log_ndtr(-means / (factor * deviations)), axis=0) <= most:
             break
-        deviations = deviations / 2
-    return deviations
+        factor /= 2
+    return factor

@@ -13,11 +13,13 @@ EVENT, SEARCH = ALL["linear 2"].config, {"problem": {"name": "hidden_vector", "s
     ("config", "overrides", "size", "surrogate"),
     [
         (EVENT, [], 45, True),
-        (EVENT, ["N=70"], 70, None),
+        (EVENT, ["N=70"], 70, True),
+        (EVENT, ["N=170"], 170, False),
         (EVENT, ["surrogate=false"], 100, False),
-        (EVENT, ["method=multilevel"], 100, None),
-        (EVENT, ["stop.max_evaluations=1e5"], 2000, None),
-        (ALL["Pareto mean"].config, [], 100, None),
+        (EVENT, ["method=multilevel"], 100, False),
+        (EVENT, ["stop.max_evaluations=1e5"], 60, True),
+        (EVENT, ["stop.max_evaluations=null"], 2000, False),
+        (ALL["Pareto mean"].config, [], 100, False),
         (model(formula="sum(x)", constraints=["x[0] > 0"]), [], 16, None),
     ],
 )

@@ -1,0 +1,261 @@
+"""Plans an estimate or a count: the settings that a config leaves open, the method, its calls."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cerun.common.limits import clamped
+from cerun.common.wording import counted
+from cerun.config.settings import CountSettings, EstimationSettings
+from cerun.engine.budget import Budget
+from cerun.engine.contracts.abilities import HasOwnInputs, KnowsMean
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.contracts.spaces import FromNormals
+from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, USUAL_TOTAL
+from cerun.planning.calls import HARD_CASE_CALLS, HARD_CASE_SAMPLES, iteration_cap
+from cerun.planning.plan import Part, Plan, too_little_room
+from cerun.planning.values import Values
+
+METHOD_NAMES = {
+    "auto": "importance sampling",
+    "importance": "importance sampling",
+    "multilevel": "the textbook's multilevel CE",
+    "improved": "improved CE",
+    "variance": "multilevel CE, then variance minimisation",
+    "crude": "plain Monte Carlo",
+    "splitting": "multilevel splitting",
+}
+TEXTBOOK_METHODS = ("multilevel", "improved", "variance", "crude")
+_WHY_CHECKED = (
+    "A fitted density can lose part of an event. If the check shows that, splitting answers."
+)
+SPLITTING_SIZE = 1000
+# A level gets at most this share of the budget, but at least so many calls.
+SHARE_A_LEVEL, LEAST_SIZE = 0.1, 10
+# With fewer levels, or iterations of a surrogate, than these, a run seldom gets anywhere.
+FEW_LEVELS, FEW_LEARNING_ITERATIONS = 5, 3
+# With at most this many inputs, all continuous, a defensive component seldom misses a region, and
+# an answer that could not be checked is no cause for a warning.
+FEW_INPUTS = 10
+# From this budget on, levels that call the model are safer than a surrogate among many inputs.
+ROOM_FOR_LEVELS = 5000
+# A surrogate learns from this share of a budget, and from so many calls at most, since kriging
+# takes time in the cube of its points. It learns in so many iterations, and needs so many calls
+# for each input.
+LEARNING_SHARE, MOST_LEARNING_CALLS, LEARNING_ITERATIONS, CALLS_AN_INPUT = 0.45, 600, 10, 3
+# The check of a surrogate's density gets only the calls beyond this many, so that a larger budget
+# never leaves the final sample smaller. It needs so many, and takes so many at most.
+ROOM_FOR_CHECK, LEAST_FOR_CHECK, MOST_FOR_CHECK = 20_000, 5000, 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatePlan(Plan):
+    """Also the estimator that is to be built."""
+
+    estimator: Literal["exact", "importance", "guided", "splitting"]
+    # As the config names it. A count has `auto`.
+    method: str
+    # Whether a splitting pilot checks the fitted density, as far as the budget has room.
+    is_checked: bool = False
+    # Whether the inputs are so many, or of such a kind, that an unchecked answer is in doubt.
+    may_lose_regions: bool = False
+    # For a quantile: whether splitting takes the first look for it, in place of levels.
+    looks_by_splitting: bool = False
+    # With a surrogate: the iterations in which it learns, the most calls of its check, and the
+    # calls of those iterations and of a final sample of open size together.
+    learning_iterations: int = 0
+    calls_for_check: int | None = None
+    usual_total: int = USUAL_TOTAL
+
+
+def fill_in(values: Values, problem: Problem) -> None:
+    """Give each setting its usual value, from the values of the settings before it."""
+    recommended, method = problem.recommended(False), values["method"] or "auto"
+    budget = values["stop.max_evaluations"]
+
+    # 1. What the problem recommends, as far as that suits the method.
+    if method == "splitting":
+        recommended = {"sampler": recommended.get("sampler"), "N": SPLITTING_SIZE}
+    values.recommend(recommended)
+    if method in TEXTBOOK_METHODS and not values["surrogate"]:
+        values.recommend({"sampler": None})  # the plainest for the space
+    if method == "auto" and "N" in recommended and "N1" not in recommended:
+        values.recommend({"N": min(recommended["N"], HARD_CASE_CALLS // HARD_CASE_SAMPLES)})
+    values.settle_sampler(problem.space)
+
+    # 2. The surrogate, unless some value rules it out.
+    if isinstance(values.checked, EstimationSettings):
+        size = values["N"] if "N" in values.written else None
+        asked = {key: values[key] for key in ("event", "elite", "stop.max_iterations")}
+        bar = _bar_to_surrogate(problem, method, values.sampler, budget, size, *asked.values())
+        values.recommend({"surrogate": not bar})
+
+    # 3. N, to suit the budget.
+    if values["surrogate"]:
+        values.recommend({"N": _learning_size(budget)})
+    elif budget and method != "splitting" and SHARE_A_LEVEL * budget < values.usual_value("N"):
+        size = int(SHARE_A_LEVEL * budget)
+        values.recommend({"N": max(size, LEAST_SIZE, values["elite"] or 0)})
+    values.settle_elite()
+
+
+def plan_for(settings: CountSettings, problem: Problem, sampler: Sampler) -> EstimatePlan:
+    """What an estimate or a count with these settings does."""
+    method: str = getattr(settings, "method", "auto")
+    if isinstance(problem, KnowsMean) and problem.has_exact_mean():
+        reasons = ("The problem can compute the answer for this instance.",)
+        parts = (Part("exact", "none are drawn"),)
+        return EstimatePlan(
+            name="an exact computation",
+            reasons=reasons,
+            parts=parts,
+            estimator="exact",
+            method=method,
+        )
+    inputs = sampler.own_inputs if isinstance(sampler, HasOwnInputs) else problem.space
+    can_split, cap = isinstance(inputs, FromNormals), iteration_cap(settings.stop)
+    budget = settings.stop.max_evaluations
+    is_cramped = budget is not None and budget < ROOM_FOR_CHECK and method in ("auto", "importance")
+    shared: dict[str, Any] = {
+        "method": method,
+        "is_checked": method == "auto" and can_split and cap > 0,
+        "may_lose_regions": bool(
+            problem.space.size > FEW_INPUTS or getattr(problem.space, "cuts", 0)
+        ),
+        # Splitting loses no region. The levels of importance sampling waste no calls.
+        "looks_by_splitting": can_split and not (is_cramped and cap),
+    }
+    if getattr(settings, "surrogate", False):
+        return _guided_plan(settings, shared)
+    if method == "splitting":
+        return _splitting_plan(settings, shared)
+    return _levels_plan(settings, problem, shared)
+
+
+def learning_calls(budget: int | None) -> int:
+    """How many calls of a budget teach the surrogate."""
+    return min(int(LEARNING_SHARE * budget), MOST_LEARNING_CALLS) if budget else MOST_LEARNING_CALLS
+
+
+def _learning_size(budget: int | None) -> int:
+    calls = learning_calls(budget)
+    return max(calls // LEARNING_ITERATIONS, clamped(calls, 1, LEAST_SIZE))
+
+
+def _bar_to_surrogate(
+    problem: Problem,
+    method: str,
+    sampler: str | None,
+    budget: int | None,
+    size: int | None,
+    event: object,
+    elite: int | None,
+    max_levels: int | None,
+) -> str | None:
+    """Why no surrogate guides the calls unless the config asks for one, if none does."""
+    inputs, calls = problem.space.size, learning_calls(budget)
+    if not event or not isinstance(problem.space, FromNormals):
+        return "it needs an event, and inputs that are a function of normals"
+    if method != "auto" or sampler != "adaptive_mixture" or max_levels == 0:
+        return "it goes with the default method and sampler, and with levels"
+    if budget is None:
+        return "there is no budget of calls to save"
+    if CALLS_AN_INPUT * inputs > calls:
+        return f"{calls:,} calls cannot teach it {counted(inputs, 'input')}"
+    if inputs > FEW_INPUTS and budget >= ROOM_FOR_LEVELS:
+        return f"among more than {FEW_INPUTS} inputs, this budget is safer spent on levels"
+    if elite is not None:
+        return "its levels take rho, and not a fixed elite"
+    if size and size > max(calls // FEW_LEARNING_ITERATIONS, _learning_size(budget)):
+        return (
+            f"N = {size:,} leaves it too few iterations in the {calls:,} calls that it learns from"
+        )
+    return None
+
+
+def _guided_plan(settings: CountSettings, shared: dict[str, Any]) -> EstimatePlan:
+    budget, size = settings.stop.max_evaluations, settings.N
+    iterations = min(iteration_cap(settings.stop), learning_calls(budget) // size)
+    beyond = MOST_FOR_CHECK if budget is None else budget - ROOM_FOR_CHECK
+    for_check = min(beyond, MOST_FOR_CHECK) if shared["is_checked"] else 0
+    total = USUAL_TOTAL if budget is None else min(budget - max(for_check, 0), USUAL_TOTAL)
+    for_check = for_check if for_check >= LEAST_FOR_CHECK else 0
+    learning = iterations * size
+    final = Budget(budget).affordable(settings.N1 or total - learning, learning)
+    words = f"{counted(iterations, 'iteration')} of {size:,} calls teach a surrogate"
+    parts = [Part("learning", words, learning)]
+    reasons = ["A surrogate makes the most of a budget of calls, and true calls give the estimate."]
+    if for_check:
+        parts.append(Part("check", f"up to {for_check:,} check it by splitting", for_check))
+        reasons.append(_WHY_CHECKED)
+    elif shared["is_checked"]:
+        least = ROOM_FOR_CHECK + LEAST_FOR_CHECK
+        reasons.append(f"There is no check for missed regions: it needs a budget of {least:,}.")
+    is_cramped = budget is not None and iterations < FEW_LEARNING_ITERATIONS
+    return EstimatePlan(
+        name="importance sampling guided by a surrogate"
+        + ", checked by splitting" * bool(for_check),
+        reasons=tuple(reasons),
+        parts=(*parts, Part("final sample", f"{final:,} give the estimate", final)),
+        caution=too_little_room(size, budget or 0, iterations, "iteration") if is_cramped else None,
+        estimator="guided",
+        learning_iterations=iterations,
+        calls_for_check=for_check,
+        usual_total=total,
+        **shared,
+    )
+
+
+def _splitting_plan(settings: CountSettings, shared: dict[str, Any]) -> EstimatePlan:
+    budget = settings.stop.max_evaluations
+    advice = f"Splitting seldom works in under {ROOM_FOR_LEVELS:,} calls. Leave method out."
+    return EstimatePlan(
+        name=METHOD_NAMES["splitting"] + _for_quantile(settings),
+        reasons=("The method is splitting.",),
+        parts=(
+            Part("pilot", "a pilot chooses the levels"),
+            Part("final sample", "fresh points follow them", settings.N1),
+        ),
+        caution=advice if budget is not None and budget < ROOM_FOR_LEVELS else None,
+        estimator="splitting",
+        **shared,
+    )
+
+
+def _levels_plan(settings: CountSettings, problem: Problem, shared: dict[str, Any]) -> EstimatePlan:
+    """For importance sampling whose levels call the model, or which has no levels."""
+    budget, method = settings.stop.max_evaluations, shared["method"]
+    levels = cap = 0 if method == "crude" else iteration_cap(settings.stop)
+    if budget is not None:
+        levels = clamped(int((LEVELS_SHARE * budget - 1) // settings.N), 0, cap)
+    words = "levels" if budget is None else f"up to {counted(levels, 'level')}"
+    parts = [Part("levels", f"{words} of {settings.N:,} calls", levels * settings.N)] * bool(cap)
+    reasons = [f"The method is {method}."] * (method != "auto")
+    if method == "auto" and not cap:
+        reasons.append("stop.max_iterations is 0, so the sampler is not adapted.")
+    elif method == "auto" and not shared["is_checked"]:
+        reasons.append("There is no check by splitting: the inputs are no function of normals.")
+    elif method == "auto":
+        is_tight = budget is not None and budget < ROOM_FOR_CHECK
+        parts.append(Part("check", "a check by splitting" + ", if there is room" * is_tight))
+        reasons.append(_WHY_CHECKED)
+        if event := getattr(settings, "event", None):
+            asked = settings.N, event, settings.elite, cap
+            bar = _bar_to_surrogate(problem, method, settings.sampler.get("name"), budget, *asked)
+            reasons.append(f"There is no surrogate: {bar or 'surrogate is false'}.")
+    final = f"a final sample of {settings.N1:,}" if settings.N1 else "the final sample"
+    has_event = getattr(settings, "event", None) or getattr(settings, "quantile", None)
+    is_cramped = budget is not None and levels < min(FEW_LEVELS if has_event else 1, cap)
+    name = METHOD_NAMES[method] if cap or method == "crude" else "sampling without levels"
+    return EstimatePlan(
+        name=name + ", checked by splitting" * shared["is_checked"] + _for_quantile(settings),
+        reasons=tuple(reasons),
+        parts=(*parts, Part("final sample", final, settings.N1)),
+        caution=too_little_room(settings.N, budget or 0, levels, "level") if is_cramped else None,
+        estimator="importance",
+        **shared,
+    )
+
+
+def _for_quantile(settings: CountSettings) -> str:
+    return ", after a first look for the quantile" * bool(getattr(settings, "quantile", None))

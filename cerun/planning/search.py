@@ -1,0 +1,214 @@
+"""Plans a search: the settings that a config leaves open, and the parts that take part."""
+
+import math
+from dataclasses import dataclass
+
+from cerun.common.limits import USUAL_SECONDS
+from cerun.common.wording import counted, listing
+from cerun.config.settings import SearchSettings
+from cerun.engine.budget import Budget
+from cerun.engine.contracts.abilities import (
+    FollowsBudget,
+    PrefersLocalSearch,
+    WeighsByOutputs,
+    adapts_covariance,
+)
+from cerun.engine.contracts.constraints import has_equations
+from cerun.engine.contracts.options import Idle
+from cerun.engine.contracts.problem import Problem
+from cerun.engine.contracts.sampler import Sampler
+from cerun.engine.optimize.noise import RESCORING_SHARE
+from cerun.planning.plan import Part, Plan, too_little_room
+from cerun.planning.values import Values
+
+# A budget is to last for so many iterations, or twice as many if the elite is half the sample, as
+# in CMA-ES. But N is not lowered so far that the elite is smaller than this.
+ITERATIONS, LEAST_ELITE = 30, 4
+# With fewer iterations than this, a search seldom gets anywhere.
+FEW_ITERATIONS = 10
+# A sample of more than this many times the usual size is taken as a wish for no local steps.
+POPULATION_FACTOR = 4
+DEFAULT_RESCORING = 3000
+ADAPTIVE_STOP = {"best_stall": 5, "unreliable": 3}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchPlan(Plan):
+    """Also which of the variants that the settings ask for can run."""
+
+    takes_local_steps: bool
+    keeps_elite: bool
+    # The variants that are asked for and cannot run.
+    barred: tuple[Idle, ...]
+
+
+def fill_in(values: Values, problem: Problem) -> None:
+    """Give each setting its usual value, from the values of the settings before it."""
+    # 1. The local search. The problem's other recommendations depend on it.
+    if _prefers_local_search(problem):
+        asked = {key: values[key] for key in ("elite", "N_max", "deterministic")}
+        size = values["N"] if "N" in values.written else None
+        values.recommend({"local_search": not _bar_to_local_search(problem, N=size, **asked)})
+    local_search = values["local_search"]
+    values.recommend({"keep_elite": False})
+    values.recommend({"rescoring": DEFAULT_RESCORING} if problem.noisy else {})
+    values.recommend(problem.recommended(local_search))
+
+    # 2. The sampler and the elite's share.
+    values.settle_sampler(problem.space)
+    values.settle_elite()
+
+    # 3. N, to suit the time and then the calls. The problem then sizes its own work to N.
+    seconds = values["stop.max_seconds"] or USUAL_SECONDS
+    if isinstance(problem, FollowsBudget):
+        values.recommend(problem.adopt_budget(seconds, local_search, None))
+    if budget := values["stop.max_evaluations"]:
+        values.recommend({"N": min(values.usual_value("N"), _size_for(budget, values))})
+    if isinstance(problem, FollowsBudget):
+        own = problem.adopt_budget(seconds, local_search, values["N"])
+        values.recommend({"problem": own.get("problem", {})})
+
+    # 4. Local steps, where the problem recommends them and the sampler and N suit them.
+    if values.usual_value("refine"):
+        is_plain = values.sampler != "full_normal" or _too_large_for_steps(problem, values["N"])
+        values.recommend({"refine": not is_plain})
+
+    # 5. When to stop. A cap below the usual one asks for one short descent.
+    if values["N_max"]:
+        values.recommend({"stop": ADAPTIVE_STOP})
+    is_cut_short = (values["stop.max_iterations"] or math.inf) < (
+        values.usual_value("stop.max_iterations") or math.inf
+    )
+    if is_cut_short and (_prefers_local_search(problem) or isinstance(problem, FollowsBudget)):
+        values.recommend({"restarts": 0})
+
+
+def plan_for(settings: SearchSettings, problem: Problem, sampler: Sampler) -> SearchPlan:
+    """What a search with these settings does."""
+    steps_bar = _bar_to_local_steps(settings, problem, sampler) if settings.refine else None
+    elite_bar = _bar_to_keeping_elite(settings, problem, sampler) if settings.keep_elite else None
+    takes_steps = bool(settings.refine) and not steps_bar
+    keeps_elite = bool(settings.keep_elite) and not elite_bar
+    variants = {
+        "the problem's local search": settings.local_search,
+        "local steps": takes_steps,
+        "a kept elite": keeps_elite,
+        "samples that grow": settings.N_max,
+        "the whole space as its sample": settings.deterministic,
+        "restarts": settings.restarts,
+    }
+    used = listing(name for name, is_used in variants.items() if is_used)
+    method = "CMA-ES" if adapts_covariance(sampler) else "the CE method"
+    parts, caution = _division(settings, problem, takes_steps)
+    return SearchPlan(
+        name=f"{method} with {used}" if used else method,
+        reasons=_reasons(settings, problem, sampler, steps_bar, elite_bar),
+        parts=parts,
+        caution=caution,
+        takes_local_steps=takes_steps,
+        keeps_elite=keeps_elite,
+        barred=tuple(filter(None, [steps_bar, elite_bar])),
+    )
+
+
+def _reasons(
+    settings: SearchSettings,
+    problem: Problem,
+    sampler: Sampler,
+    steps_bar: Idle | None,
+    elite_bar: Idle | None,
+) -> tuple[str, ...]:
+    reasons = [f"The method follows from the sampler, which draws the {problem.space.noun}."]
+    if _prefers_local_search(problem) and not settings.local_search:
+        asked = {key: getattr(settings, key) for key in ("N", "elite", "N_max", "deterministic")}
+        bar = _bar_to_local_search(problem, **asked) or "local_search is false"
+        reasons.append(f"There is no local search: {bar}.")
+    if adapts_covariance(sampler):
+        bar_to_steps = steps_bar or _bar_to_local_steps(settings, problem, sampler)
+        if bar_to_steps or not settings.refine:
+            size_bar = _too_large_for_steps(problem, settings.N)
+            why = bar_to_steps.why if bar_to_steps else size_bar or "refine is false"
+            reasons.append(f"There are no local steps: {why}.")
+        else:
+            reasons.append("Local steps (SQP) reach the optimum of a smooth score in fewer calls.")
+    if elite_bar:
+        reasons.append(f"The elite is not kept: {elite_bar.why}.")
+    return tuple(reasons)
+
+
+def _division(
+    settings: SearchSettings, problem: Problem, takes_steps: bool
+) -> tuple[tuple[Part, ...], str | None]:
+    """How the calls are divided, and a warning if the budget is too small for N."""
+    budget, rescoring = settings.stop.max_evaluations, problem.noisy and settings.rescoring
+    calls = Budget(budget).less(rescoring, RESCORING_SHARE).evaluations if rescoring else budget
+    iterations, caution = None if calls is None else calls // settings.N, None
+    if settings.deterministic:
+        words = "each iteration scores the whole space"
+    elif iterations is None or budget is None:
+        words = f"iterations of {settings.N:,} calls, until a stop rule fires"
+    else:
+        words = f"up to {counted(iterations, 'iteration')} of {settings.N:,} calls"
+        if iterations < min(FEW_ITERATIONS, settings.stop.max_iterations or math.inf):
+            caution = too_little_room(settings.N, budget, iterations, "iteration")
+    parts = [Part("search", words + ", with local steps between them" * takes_steps, calls)]
+    if rescoring:
+        last = rescoring if budget is None or calls is None else budget - calls
+        parts.append(Part("rescoring", f"{last:,} calls to measure the answer", last))
+    return tuple(parts), caution
+
+
+def _size_for(budget: int, values: Values) -> int:
+    """The N with which a budget lasts for enough iterations."""
+    share = values["rho"]
+    iterations = ITERATIONS * (2 if share >= 0.5 else 1)
+    least = max(2 * (values["elite"] or 0), math.ceil(LEAST_ELITE / share))
+    return int(max(budget // iterations, least))
+
+
+def _prefers_local_search(problem: Problem) -> bool:
+    return isinstance(problem, PrefersLocalSearch) and problem.prefers_local_search
+
+
+def _bar_to_local_search(problem: Problem, deterministic: bool, **sizes: int | None) -> str | None:
+    """Why a problem that prefers its local search is to run without, if it is."""
+    if deterministic:
+        return "deterministic draws no sample to improve"
+    most = problem.recommended(True)["N"]
+    for key, size in sizes.items():
+        if size and size > most:
+            return f"{key} = {size:,} is above the {most:,} that it is sized for, and would be slow"
+    return None
+
+
+def _too_large_for_steps(problem: Problem, size: int) -> str | None:
+    """Why a sample of this size rules local steps out, if it does. Equations need them anyway."""
+    most = POPULATION_FACTOR * problem.recommended(False).get("N", size)
+    if size <= most or has_equations(problem):
+        return None
+    return f"N = {size:,} is above {most:,}, which asks for a search by whole samples alone"
+
+
+def _bar_to_local_steps(
+    settings: SearchSettings, problem: Problem, sampler: Sampler
+) -> Idle | None:
+    if not adapts_covariance(sampler):
+        return Idle("refine", "it goes with the sampler cma_es alone", ("sampler", "sampler.name"))
+    if problem.noisy:
+        return Idle("refine", "a noisy score has no slopes to follow", ("problem.noisy",))
+    if settings.local_search:
+        return Idle("refine", "local_search takes its place", ("local_search",))
+    return None
+
+
+def _bar_to_keeping_elite(
+    settings: SearchSettings, problem: Problem, sampler: Sampler
+) -> Idle | None:
+    if problem.noisy:
+        return Idle("keep_elite", "under noise it would keep the lucky", ("problem.noisy",))
+    if settings.deterministic:
+        return Idle("keep_elite", "the whole space is scored each time", ("deterministic",))
+    if sampler.uses_whole_sample or isinstance(sampler, WeighsByOutputs):
+        causes = ("sampler", "sampler.name")
+        return Idle("keep_elite", "this sampler learns from a fresh sample", causes)
+    return None
