@@ -117,6 +117,26 @@ def some_nodes(links, count, rng):
     return rng.permutation(nodes)[:count].tolist()
 
 
+def topohub_times(ours, theirs):
+    """A few networks make up most of a total, so the typical one is reported beside it."""
+    for what, summary, at_most in (
+        ("median", np.median, None),
+        ("slowest", max, None),
+        ("total", sum, 1),
+    ):
+        mine, other = summary(ours), summary(theirs)
+        note = f"{1000 * mine:,.1f} and {1000 * other:,.1f} ms"
+        yield Figure(
+            f"topohub: {what} time / Graphillion's", mine / other, at_most=at_most, note=note
+        )
+    note = f"Graphillion on {sum(theirs < ours)}"
+    yield Figure(
+        f"topohub: networks of {len(ours)} on which we are faster", sum(ours < theirs), note=note
+    )
+    share = np.sort(theirs)[-4:].sum() / theirs.sum()
+    yield Figure("topohub: share of Graphillion's total in its slowest four", share)
+
+
 def exact_values():
     graphs, rng = peer("graphillion").GraphSet, np.random.default_rng(1)
     grid = [*nx.convert_node_labels_to_integers(nx.grid_2d_graph(10, 10)).edges]
@@ -146,10 +166,10 @@ def exact_values():
     yield Figure(f"share of {len(cases)} networks that are exact", exact, at_least=0.95)
     apart = max(abs(result.estimate - value) for result, value in zip(results, values, strict=True))
     yield Figure("largest difference from Graphillion", apart, at_most=1e-13)
-    for what, part in ("topohub", slice(-1)), ("10 x 10 grid", slice(-1, None)):
-        mine, other = sum(our_times[part]), sum(their_times[part])
-        note = f"{mine:.2f} and {other:.2f} s"
-        yield Figure(f"{what}: whole runs / Graphillion", mine / other, at_most=1, note=note)
+    yield from topohub_times(np.array(our_times[:-1]), np.array(their_times[:-1]))
+    mine, other = our_times[-1], their_times[-1]
+    note = f"{mine:.2f} and {other:.2f} s"
+    yield Figure("10 x 10 grid: whole run / Graphillion", mine / other, at_most=1, note=note)
 
 
 def widest_grids():
