@@ -20,6 +20,8 @@ SEEDS, PEER_SEEDS = range(1001, 1101), range(40)
 MOST_RMSE = {name: 0.35 if name == "fault tree" else 0.25 for name in HARD}
 # A peer that has not come to the event in this many calls is stuck on a plateau.
 PEER_CALLS = 100_000
+# The least final sample of the peer's cross-entropy method, which is also ours.
+LEAST_FINAL = 6000
 
 
 def cost_of(estimates, calls, truth):
@@ -63,7 +65,7 @@ def figures_for(cases):
 
 def beside_subset_sampling(name, cost):
     try:
-        theirs = CASES[name].event and peer_cost(name, "subset")
+        theirs = CASES[name].event and subset_cost(name)
     except Unavailable:
         return
     if theirs:
@@ -71,16 +73,46 @@ def beside_subset_sampling(name, cost):
         yield Figure(f"{name}: over subset sampling's", cost / theirs, at_most=2, note=note)
 
 
-def peer_cost(name, method):
+def subset_cost(name):
     peer("openturns")
-    estimates, calls = zip(
-        *side_by_side(partial(openturns_run, name, method), PEER_SEEDS), strict=True
-    )
+    estimates, calls = zip(*side_by_side(partial(subset_run, name), PEER_SEEDS), strict=True)
     return cost_of(estimates, calls, CASES[name].truth)
 
 
+def subset_run(name, seed):
+    """No answer counts as 0."""
+    result, calls = openturns_run(name, "subset", seed)
+    return 0.0 if result is None else result.getProbabilityEstimate(), calls
+
+
+def cross_entropy_run(name, budget, seed):
+    """OpenTURNS' levels, and then a final sample on the rest of the budget.
+
+    Its fitted normal can be so narrow that the weights have no finite variance. So there are two
+    estimates: from that normal, and from the same with no standard deviation below 1. Each is
+    charged for its own final sample alone. No answer counts as 0.
+    """
+    result, calls = openturns_run(name, "cross-entropy", seed)
+    if result is None:
+        return 0.0, 0.0, calls
+    fitted, count = result.getAuxiliaryDistribution(), max(budget - calls, LEAST_FINAL)
+    mean, std = np.array(fitted.getMean()), np.array(fitted.getStandardDeviation())
+    draws = np.random.default_rng(seed).standard_normal((count, len(mean)))
+    estimates = [importance_estimate(name, mean, s, draws) for s in (std, np.maximum(std, 1))]
+    return *estimates, calls + count
+
+
+def importance_estimate(name, mean, std, draws):
+    case, z = CASES[name], mean + std * draws
+    scores = np.asarray(resolve(load_document(case.config)).problem.score(z, None))
+    ((side, level),) = case.event.items()
+    inside = scores >= level if side == "at_least" else scores <= level
+    log_ratios = (draws**2 - z**2).sum(axis=1) / 2 + np.log(std).sum()
+    return np.exp(log_ratios[inside]).sum() / len(z)
+
+
 def openturns_run(name, method, seed):
-    """At 2,000 a level, on the same model in standard normal space. No answer counts as 0."""
+    """Its result or None, and its calls: at 2,000 a level, in standard normal space."""
     ot, case, calls = peer("openturns"), CASES[name], []
     problem = resolve(load_document(case.config)).problem
 
@@ -111,8 +143,8 @@ def openturns_run(name, method, seed):
     try:
         algorithm.run()
     except (RuntimeError, TypeError):
-        return 0.0, sum(calls)
-    return algorithm.getResult().getProbabilityEstimate(), sum(calls)
+        return None, sum(calls)
+    return algorithm.getResult(), sum(calls)
 
 
 def standard():
@@ -140,9 +172,34 @@ def practice():
 
 
 def openturns():
-    for name, case in STANDARD.items():
-        if case.cost:
-            yield Figure(f"{name}: OpenTURNS' cross-entropy cost", peer_cost(name, "cross-entropy"))
+    """Its cross-entropy method on as many calls as ours, by the better of two final samples."""
+    peer("openturns")
+    small = [name for name, case in FURTHER.items() if inputs_of(case) <= 10]
+    factors = {}
+    for name in *STANDARD, *small:
+        truth, runs = CASES[name].truth, side_by_side(partial(own_run, name), PEER_SEEDS)
+        budget = round(np.mean([run.evaluations for run in runs]))
+        ours = cost_of([run.estimate or 0 for run in runs], budget, truth)
+        rows = side_by_side(partial(cross_entropy_run, name, budget), PEER_SEEDS)
+        *estimates, calls = np.transpose(rows)
+        fitted, widened = (cost_of(one, calls, truth) for one in estimates)
+        factors[name] = np.array([min(fitted, widened), fitted]) / ours
+        note = (
+            f"ours {ours:.3g} on {budget:,} calls; as fitted {fitted:.3g} and widened {widened:.3g}"
+            f" on {calls.mean():,.0f}; no answer in {np.mean(estimates[1] == 0):.0%}"
+        )
+        yield Figure(f"{name}: OpenTURNS' CE's cost / ours", factors[name][0], note=note)
+    for what, names in ("standard", STANDARD), ("all", factors):
+        better, fitted = np.transpose([factors[name] for name in names])
+        note = (
+            f"from {min(better):.2g} to {max(better):,.0f}; it wins {sum(better < 1)};"
+            f" as fitted, the median is {np.median(fitted):.3g}"
+        )
+        yield Figure(f"{what} {len(names)} cases: median factor", np.median(better), note=note)
+
+
+def inputs_of(case):
+    return resolve(load_document(case.config)).problem.space.size
 
 
 BENCHMARKS = [standard, further, systems, hard, varied, practice, openturns]
