@@ -65,18 +65,19 @@ def run_on(calls, name, seed):
 
 
 def figures_for(names, calls, seeds, least_coverage):
-    errors, needless, silent = [], 0, 0
+    errors, stated, needless, silent = [], [], 0, 0
     for name in names:
         truth, runs = (CASES | FRESH)[name].truth, side_by_side(partial(run_on, calls, name), seeds)
         errors.append(np.mean([((run.estimate or 0) / truth - 1) ** 2 for run in runs]) ** 0.5)
-        note = (
-            f"relative RMSE {errors[-1]:.3f}, {np.mean([bool(r.warnings) for r in runs]):.0%} warn"
-        )
+        stated.append(np.median([run.relative_error or math.inf for run in runs]))
+        warn = np.mean([bool(run.warnings) for run in runs])
+        note = f"relative RMSE {errors[-1]:.3f}, stated {stated[-1]:.3f}, {warn:.0%} warn"
         yield Figure(f"{name}: coverage", share_covered(runs, truth), least_coverage, note=note)
         needless += sum(is_needless_warning(run, truth) for run in runs)
         silent += sum(is_silent_miss(run, truth) for run in runs)
     most = 0.15 if least_coverage else None
     yield Figure("relative RMSE of the median case", np.median(errors), at_most=most)
+    yield Figure("relative error that the runs state, median case", np.median(stated))
     yield Figure("share that warn needlessly", needless / len(names) / len(seeds))
     yield Figure(
         "share that miss by a factor of 1.5 with no warning", silent / len(names) / len(seeds)
