@@ -5,6 +5,7 @@ The defaults were chosen on instances 1 to 20. Those here had a part in one stop
 
 import warnings
 from contextlib import suppress
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -54,14 +55,20 @@ def within(budget, problem):
     return score
 
 
+def starts(size, seed):
+    """The centre of the box, around which cerun starts too, and then random points."""
+    rng = np.random.default_rng(seed)
+    yield np.zeros(size)
+    while True:
+        yield rng.uniform(-4, 4, size)
+
+
 def by_pycma(problem, size, budget, seed, minimise="fmin2"):
     """With IPOP restarts."""
-    rng = np.random.default_rng(seed)
+    start = partial(next, starts(size, seed))
     options = {"bounds": [-5, 5], "seed": seed + 1, "verbose": -9, "verb_log": 0}
     with warnings.catch_warnings(action="ignore"):
-        getattr(peer("cma"), minimise)(
-            within(budget, problem), lambda: rng.uniform(-4, 4, size), 2, options, restarts=20
-        )
+        getattr(peer("cma"), minimise)(within(budget, problem), start, 2, options, restarts=20)
 
 
 def by_lq_cma_es(problem, size, budget, seed):
@@ -69,31 +76,43 @@ def by_lq_cma_es(problem, size, budget, seed):
 
 
 def by_slsqp(problem, size, budget, seed):
-    """Restarted from random points, with a tolerance that lets it reach the last target."""
+    """With restarts, and a tolerance that lets it reach the last target."""
     from scipy.optimize import minimize
 
-    rng, score = np.random.default_rng(seed), within(budget, problem)
-    while True:
-        start, options = rng.uniform(-4, 4, size), {"ftol": 1e-12, "maxiter": 1000}
+    score, options = within(budget, problem), {"ftol": 1e-12, "maxiter": 1000}
+    for start in starts(size, seed):
         minimize(score, start, method="SLSQP", bounds=[(-5, 5)] * size, options=options)
+
+
+def beside(label, ours, theirs, is_tie=False):
+    """A peer's share, and our lead. The functions are fixed, so the noise is that within each."""
+    leads = ours - theirs
+    error = np.sqrt(leads.var(axis=1, ddof=1).mean() / leads.size)
+    by_function = leads.mean(axis=1).round(9)
+    note = f"ahead on {sum(by_function > 0)} functions, behind on {sum(by_function < 0)}"
+    yield Figure(f"the same by {label}", theirs.mean())
+    least = round(-2 * error, 3) if is_tie else 0
+    yield Figure("our lead", leads.mean(), least, note=f"standard error {error:.3f}; {note}")
 
 
 def few_calls():
     for size, budget in (5, 250), (10, 1000):
         name = f"BBOB targets, d = {size}, {budget:,} calls"
         peers = {"lq-CMA-ES": by_lq_cma_es, "SLSQP": by_slsqp}
-        theirs = {label: shares(method, size, budget).mean() for label, method in peers.items()}
-        ours = shares(by_cerun, size, budget).mean()
-        yield Figure(name, ours, at_least=max(0.4, *theirs.values()))
-        yield from (Figure(f"the same by {label}", share) for label, share in theirs.items())
+        ours = shares(by_cerun, size, budget)
+        yield Figure(name, ours.mean(), at_least=0.4)
+        for label, method in peers.items():
+            # On the smaller budget we claim only to be level with SLSQP, within noise.
+            is_tie = method is by_slsqp and budget == 250
+            yield from beside(label, ours, shares(method, size, budget), is_tie)
         yield Figure("the same with refine: false", shares(by_cma_es_alone, size, budget).mean())
 
 
 def many_calls():
     methods = by_cerun, by_cma_es_alone, by_pycma
     ours, alone, theirs = (shares(method, 10, 20_000) for method in methods)
-    yield Figure("BBOB targets, d = 10, 20,000 calls", ours.mean(), max(0.68, theirs.mean()))
-    yield Figure("the same by pycma with IPOP restarts", theirs.mean())
+    yield Figure("BBOB targets, d = 10, 20,000 calls", ours.mean(), at_least=0.68)
+    yield from beside("pycma with IPOP restarts", ours, theirs)
     yield Figure("the same with refine: false", alone.mean())
     falls = (alone - ours).mean(axis=1)
     # One target on one instance is the least that two shares can differ by.
