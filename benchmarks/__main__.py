@@ -24,6 +24,7 @@ GROUPS = (
     "rare_events",
     "tails",
     "small_budgets",
+    "misses",
     "simulators",
     "counting",
     "applications",
