@@ -44,8 +44,8 @@ ROOM_FOR_LEVELS = 5000
 # for each input.
 LEARNING_SHARE, MOST_LEARNING_CALLS, LEARNING_ITERATIONS, CALLS_AN_INPUT = 0.45, 600, 10, 3
 # The check of a surrogate's density gets only the calls beyond this many, so that a larger budget
-# never leaves the final sample smaller. It needs so many, and takes so many at most.
-ROOM_FOR_CHECK, LEAST_FOR_CHECK, MOST_FOR_CHECK = 20_000, 5000, 10_000
+# never leaves the final sample smaller. It needs so many, and so many are usually enough.
+ROOM_FOR_CHECK, LEAST_FOR_CHECK, ENOUGH_FOR_CHECK = 20_000, 5000, 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,10 +176,11 @@ def _bar_to_surrogate(
 def _guided_plan(settings: CountSettings, shared: dict[str, Any]) -> EstimatePlan:
     budget, size = settings.stop.max_evaluations, settings.N
     iterations = min(iteration_cap(settings.stop), learning_calls(budget) // size)
-    beyond = MOST_FOR_CHECK if budget is None else budget - ROOM_FOR_CHECK
-    for_check = min(beyond, MOST_FOR_CHECK) if shared["is_checked"] else 0
-    total = USUAL_TOTAL if budget is None else min(budget - max(for_check, 0), USUAL_TOTAL)
-    for_check = for_check if for_check >= LEAST_FOR_CHECK else 0
+    # The check is given its calls first, and the final sample grows again once it has enough.
+    calls = HARD_CASE_CALLS if budget is None else budget
+    set_aside = clamped(calls - ROOM_FOR_CHECK, 0, ENOUGH_FOR_CHECK) * shared["is_checked"]
+    total = min(calls - set_aside, USUAL_TOTAL)
+    for_check = calls - total if set_aside >= LEAST_FOR_CHECK else 0
     learning = iterations * size
     final = Budget(budget).affordable(settings.N1 or total - learning, learning)
     words = f"{counted(iterations, 'iteration')} of {size:,} calls teach a surrogate"

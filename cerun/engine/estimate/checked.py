@@ -108,11 +108,14 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             choice = Choice.GUIDED
         if state.check and not state.check.passed:
             own, other = other, own
+        # Levels on a surrogate show nothing of the true curve, but those of the pilot do.
+        has_only_pilot = own.choice is Choice.GUIDED and state.check
+        way_there = other.tail if has_only_pilot else state.importance.pieces.of_levels[:1]
         furthest = [end for end in (own.furthest, other.furthest) if end is not None]
         return replace(
             own,
             choice=choice,
-            tail=(*own.tail, *state.importance.pieces.of_levels[:1]),
+            tail=(*own.tail, *way_there),
             pilot_stop=self._splitting(state).pilot_stop(state.splitting),
             lost_share=state.check.lost_share if state.check else None,
             doubts=self._doubts(state, choice, own, other),

@@ -21,9 +21,6 @@ STREAM_VARIANCE_FACTOR, HEAVY_STREAM_VARIANCE_FACTOR = 1.4, 2
 # The errors of an exceedance curve are taken as so much larger: within the event, where a level
 # is chosen from the draws themselves, and on the way to it, where samples are small and unchecked.
 WIDER_WITHIN, WIDER_ON_THE_WAY = 1.1, 1.3
-# From this shape of a generalised Pareto tail on, so much of a shortfall lies beyond all draws
-# that its error counts so many times.
-HEAVY_SHAPE, HEAVY_SHORTFALL_FACTOR = 0.4, 2
 
 
 class Reason(Enum):
@@ -80,12 +77,9 @@ def around_mean(
     return low, high
 
 
-def around_excess(
-    excess: float, relative_error: float, draws: float, tail_shape: float
-) -> tuple[float, float]:
+def around_excess(excess: float, relative_error: float, draws: float) -> tuple[float, float]:
     """For the mean excess over a level. Far draws that were missed can only raise it."""
-    error = relative_error * (HEAVY_SHORTFALL_FACTOR if tail_shape >= HEAVY_SHAPE else 1)
-    reach = _reach(draws) * _log_error(error)
+    reach = _reach(draws) * _log_error(relative_error)
     return excess * (1 - reach), excess * math.exp(reach)
 
 

@@ -108,3 +108,19 @@ def test_the_result_is_the_same_on_any_number_of_threads(write):
         for n in "12"
     )
     assert json.loads(one)["estimate"] == json.loads(two)["estimate"]
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("linear 2", "importance"), ("steep branch", "splitting")]
+)
+def test_splitting_checks_a_surrogate_and_answers_where_that_has_lost_a_region(name, method):
+    # One normal cannot cover the two regions of the steep branch.
+    keys = {
+        "surrogate": True,
+        "sampler": "tilted_normal",
+        "N1": 500 if method == "importance" else 10_000,
+    }
+    stop = {"max_evaluations": 25_000}
+    result = cerun.estimate(ALL[name].config, seed=1, stop=stop, **keys)
+    assert result.details["method"] == method and "no room" not in result.details["why"]
+    assert result.estimate == pytest.approx(ALL[name].truth, rel=4 * result.relative_error)

@@ -92,5 +92,5 @@ def _with_interval(
         return Shortfall(level, (level - unseen, level))
     error = math.sqrt(scatter) / total * widening(row.piece, summary.relative_error)
     draws = min(row.draws, total * total / float(row.piece.sums[YY, row.place]))
-    least, most = around_excess(excess, error, draws, shape)
+    least, most = around_excess(excess, error, draws)
     return Shortfall(level - excess, (level - max(most, unseen), level - least))
