@@ -177,8 +177,7 @@ class CheckedImportanceSampling(Estimator[CheckedState]):
             return Check(passed=False)
         log_ratios = self._log_ratios(fit, pilot.witnesses.points)
         rival = self.splitting.variance_a_call(state.splitting)
-        # Levels on a surrogate have no estimate of their own.
-        rough = fit.rough if fit.rough.nonzero else pilot.sums
+        rough = self.importance.rough_estimate(fit)
         return judge(pilot.witnesses, log_ratios, self.importance.quantity, rough, rival)
 
     def _log_ratios(self, fit: ImportanceState, normals: Array) -> Array:

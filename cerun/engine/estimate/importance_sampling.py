@@ -164,6 +164,10 @@ class ImportanceSampling(Estimator[ImportanceState]):
             return state.level.gamma == self.quantity.threshold
         return state.level.is_last or state.level.fits_at_event > 0
 
+    def rough_estimate(self, state: ImportanceState) -> Accumulator:
+        """What the levels alone tell of the answer."""
+        return state.rough
+
     def final_log_ratios(self, state: ImportanceState, samples: Array) -> Array:
         """log W under the density that the final sample is drawn from."""
         return self.log_ratios(self.final_params(state), samples)

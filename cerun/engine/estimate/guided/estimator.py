@@ -16,6 +16,7 @@ import numpy as np
 from cerun.engine.arrays import Array
 from cerun.engine.budget import Timer
 from cerun.engine.estimate import intervals
+from cerun.engine.estimate.accumulator import Accumulator
 from cerun.engine.estimate.estimator import (
     Choice,
     Doubt,
@@ -97,14 +98,24 @@ class GuidedImportanceSampling(ImportanceSampling):
             return super().widening(state)
         return intervals.to_least_variance(intervals.Reason.SURROGATE, least, shown)
 
-    def final_log_ratios(self, state: ImportanceState, samples: Array) -> Array:
-        assert isinstance(state, GuidedState)
-        if state.design is None:
-            return np.zeros(len(samples))
-        rng = Stream(self.seed, (FINAL_SAMPLE,)).generator(Purpose.FIT)
+    def rough_estimate(self, state: ImportanceState) -> Accumulator:
+        assert isinstance(state, GuidedState) and state.design
         with self.repeatable:
-            steering = self._steering(state.design)
-            return steering.log_ratios_of_picks(self.final_params(state), samples, rng)
+            logs = self._steering(state.design).predicted_terms(self.final_params(state), self._rng)
+        return Accumulator().with_terms(len(logs), logs)
+
+    def final_log_ratios(self, state: ImportanceState, samples: Array) -> Array:
+        assert isinstance(state, GuidedState) and state.design
+        params, among = self.final_params(state), LATER_SIZES[1]
+        with self.repeatable:
+            return self._steering(state.design).log_ratios_of_picks(
+                params, samples, among, self._rng
+            )
+
+    @property
+    def _rng(self) -> np.random.Generator:
+        """For the check's free draws, apart from those of any level or round."""
+        return Stream(self.seed, (FINAL_SAMPLE,)).generator(Purpose.FIT)
 
     def _may_hide_regions(self, design: Design) -> bool:
         is_sparse = len(design.points) < CALLS_TO_SEE_ALL * self.inputs.size

@@ -151,27 +151,38 @@ class Steering:
         )
         return pool[rows], logs[rows] - picking.ravel()[rows] - math.log(among)
 
+    def predicted_terms(self, params: Parameters, rng: np.random.Generator) -> Array:
+        """For free draws, the log of W times the chance of the event. Their mean predicts it."""
+        pool = self.sampler.sample(params, LAST_FREE_DRAWS, rng)
+        return np.asarray(np.add(*self._predictions(params, pool, len(pool))))
+
     def log_ratios_of_picks(
-        self, params: Parameters, points: Array, rng: np.random.Generator
+        self, params: Parameters, points: Array, among: int, rng: np.random.Generator
     ) -> Array:
-        """log W at any points, under the density of picks among many draws."""
+        """log W at any points, for picks `among` so many draws whose rivals are of mean appeal."""
         pool = self.sampler.sample(params, LAST_FREE_DRAWS, rng)
         logs, appeal = self._appeals(params, np.vstack([pool, points]), len(pool))
         mean_appeal = log_sum_exp(appeal[: len(pool)], axis=0) - math.log(len(pool))
-        return np.asarray((logs - appeal + mean_appeal)[len(pool) :])
+        # However well the surrogate knows a region, a pick finds it only if the density draws it.
+        picking = appeal - np.logaddexp(appeal, mean_appeal + math.log(among - 1))
+        return np.asarray((logs - picking - math.log(among))[len(pool) :])
 
     def _appeals(self, params: Parameters, points: Array, drawn: int) -> tuple[Array, Array]:
         """log W, and the log of the weight in a pick. The first `drawn` points set the scale."""
-        from scipy.special import log_ndtr
-
-        (means, deviations), logs = self.guide.margins(points), self.log_ratios(params, points)
-        factor = _restraint(means[:drawn], deviations[:drawn], logs[:drawn])
-        log_chances = log_ndtr(-means / (factor * deviations))
+        logs, log_chances = self._predictions(params, points, drawn)
         shares = logs - log_sum_exp((logs + log_chances)[:drawn], axis=0) + math.log(drawn)
         # The variance is least for W times the root of the chance. That would spend too much on
         # likely points that are hardly in doubt, so the root may lift an appeal only to e.
         appeal = np.minimum(shares + log_chances / 2, np.maximum(shares + log_chances, 1))
         return logs, np.logaddexp(appeal, math.log(EVEN_APPEAL))
+
+    def _predictions(self, params: Parameters, points: Array, drawn: int) -> tuple[Array, Array]:
+        """log W, and the log of the chance that each point is within the event."""
+        from scipy.special import log_ndtr
+
+        (means, deviations), logs = self.guide.margins(points), self.log_ratios(params, points)
+        factor = _restraint(means[:drawn], deviations[:drawn], logs[:drawn])
+        return logs, log_ndtr(-means / (factor * deviations))
 
 
 def _restraint(means: Array, deviations: Array, log_ratios: Array) -> float:
