@@ -109,7 +109,13 @@ def build_sampler(choice: Choice[Sampler], space: Space, document: Document) -> 
 
 def fitting_samplers(space: Space, needs_density: bool) -> Iterator[str]:
     """Their names, in the registry's order of preference."""
-    for name in SAMPLERS.names():
+
+    def names() -> Iterator[str]:
+        yield from SAMPLERS.built_in
+        # Looking for installed plugins takes longer than many a run.
+        yield from (name for name in SAMPLERS.names() if name not in SAMPLERS.built_in)
+
+    for name in names():
         try:
             sampler = SAMPLERS.load(name)
         except InputError:
