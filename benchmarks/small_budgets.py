@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy import stats
@@ -96,4 +97,19 @@ def beyond():
     yield from figures_for(BEYOND, 1000, SEEDS[:20], None)
 
 
-BENCHMARKS = [thousand, three_hundred, beyond]
+BUDGETS = (300, 1000, 3000, 10_000, 19_999, 20_000, 30_000, 100_000)
+
+
+def ladder():
+    """More budget is never to make the error worse. An RMSE from 8 seeds is good to a quarter."""
+    for name in "two-sided", "four-branch", "parabola", "lognormal margin", "bridge":
+        errors = []
+        for calls in BUDGETS:
+            runs = side_by_side(partial(run_on, calls, name), SEEDS[:8])
+            errors.append(np.mean([(r.estimate / CASES[name].truth - 1) ** 2 for r in runs]) ** 0.5)
+        rise = max(later / earlier for earlier, later in pairwise(errors))
+        note = "relative RMSE " + ", ".join(f"{error:.2%}" for error in errors)
+        yield Figure(f"{name}: largest rise with the next budget", rise, at_most=1.5, note=note)
+
+
+BENCHMARKS = [thousand, three_hundred, beyond, ladder]

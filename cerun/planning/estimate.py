@@ -1,6 +1,8 @@
 """Plans an estimate or a count: the settings that a config leaves open, the method, its calls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from cerun.common.limits import clamped
@@ -12,9 +14,10 @@ from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import FromNormals
 from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, USUAL_TOTAL
+from cerun.engine.estimate.intervals import LEAST_GUIDED_VARIANCE
 from cerun.planning.calls import HARD_CASE_CALLS, HARD_CASE_SAMPLES, iteration_cap
 from cerun.planning.plan import Part, Plan, too_little_room
-from cerun.planning.values import Values
+from cerun.planning.values import Values, value_in
 
 METHOD_NAMES = {
     "auto": "importance sampling",
@@ -86,8 +89,7 @@ def fill_in(values: Values, problem: Problem) -> None:
     # 2. The surrogate, unless some value rules it out.
     if isinstance(values.checked, EstimationSettings):
         size = values["N"] if "N" in values.written else None
-        asked = {key: values[key] for key in ("event", "elite", "stop.max_iterations")}
-        bar = _bar_to_surrogate(problem, method, values.sampler, budget, size, *asked.values())
+        bar = _bar_to_surrogate(problem, values.sampler, size, values.__getitem__)
         values.recommend({"surrogate": not bar})
 
     # 3. N, to suit the budget.
@@ -143,20 +145,21 @@ def _learning_size(budget: int | None) -> int:
 
 
 def _bar_to_surrogate(
-    problem: Problem,
-    method: str,
-    sampler: str | None,
-    budget: int | None,
-    size: int | None,
-    event: object,
-    elite: int | None,
-    max_levels: int | None,
+    problem: Problem, sampler: str | None, size: int | None, value: Callable[[str], Any]
 ) -> str | None:
-    """Why no surrogate guides the calls unless the config asks for one, if none does."""
+    """Why no surrogate guides the calls unless the config asks for one, if none does.
+
+    `size` is N, or None while that is open. `value` gives any other setting by its dotted key.
+    """
+    budget = value("stop.max_evaluations")
     inputs, calls = problem.space.size, learning_calls(budget)
-    if not event or not isinstance(problem.space, FromNormals):
+    if not value("event") or not isinstance(problem.space, FromNormals):
         return "it needs an event, and inputs that are a function of normals"
-    if method != "auto" or sampler != "adaptive_mixture" or max_levels == 0:
+    if (
+        value("method") != "auto"
+        or sampler != "adaptive_mixture"
+        or value("stop.max_iterations") == 0
+    ):
         return "it goes with the default method and sampler, and with levels"
     if budget is None:
         return "there is no budget of calls to save"
@@ -164,7 +167,12 @@ def _bar_to_surrogate(
         return f"{calls:,} calls cannot teach it {counted(inputs, 'input')}"
     if inputs > FEW_INPUTS and budget >= ROOM_FOR_LEVELS:
         return f"among more than {FEW_INPUTS} inputs, this budget is safer spent on levels"
-    if elite is not None:
+    wanted = max(
+        value("N1") or 0, LEAST_GUIDED_VARIANCE / max(value("stop.relative_error") or 1, 1e-9) ** 2
+    )
+    if min(wanted, budget) > HARD_CASE_CALLS:
+        return "N1 or stop.relative_error asks for more draws than it can pick in good time"
+    if value("elite") is not None:
         return "its levels take rho, and not a fixed elite"
     if size and size > max(calls // FEW_LEARNING_ITERATIONS, _learning_size(budget)):
         return (
@@ -230,7 +238,9 @@ def _levels_plan(settings: CountSettings, problem: Problem, shared: dict[str, An
     if budget is not None:
         levels = clamped(int((LEVELS_SHARE * budget - 1) // settings.N), 0, cap)
     words = "levels" if budget is None else f"up to {counted(levels, 'level')}"
-    parts = [Part("levels", f"{words} of {settings.N:,} calls", levels * settings.N)] * bool(cap)
+    parts = [
+        Part("levels", f"{words} of {settings.N:,} calls", budget and levels * settings.N)
+    ] * bool(cap)
     reasons = [f"The method is {method}."] * (method != "auto")
     if method == "auto" and not cap:
         reasons.append("stop.max_iterations is 0, so the sampler is not adapted.")
@@ -240,9 +250,9 @@ def _levels_plan(settings: CountSettings, problem: Problem, shared: dict[str, An
         is_tight = budget is not None and budget < ROOM_FOR_CHECK
         parts.append(Part("check", "a check by splitting" + ", if there is room" * is_tight))
         reasons.append(_WHY_CHECKED)
-        if event := getattr(settings, "event", None):
-            asked = settings.N, event, settings.elite, cap
-            bar = _bar_to_surrogate(problem, method, settings.sampler.get("name"), budget, *asked)
+        if getattr(settings, "event", None):
+            sampler = settings.sampler.get("name")
+            bar = _bar_to_surrogate(problem, sampler, settings.N, partial(value_in, settings))
             reasons.append(f"There is no surrogate: {bar or 'surrogate is false'}.")
     final = f"a final sample of {settings.N1:,}" if settings.N1 else "the final sample"
     has_event = getattr(settings, "event", None) or getattr(settings, "quantile", None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from cerun.config.settings import Settings
@@ -29,12 +30,7 @@ class Values:
     usual: Keys = field(default_factory=lambda: {"stop": {}})
 
     def __getitem__(self, key: str) -> Any:
-        return self.own(key) if key in self.written else self.usual_value(key)
-
-    def own(self, key: str) -> Any:
-        """The config's value of a dotted key, or else the general default, or else None."""
-        section, _, name = key.rpartition(".")
-        return getattr(getattr(self.checked, section) if section else self.checked, name, None)
+        return value_in(self.checked, key) if key in self.written else self.usual_value(key)
 
     def usual_value(self, key: str) -> Any:
         """The value that a dotted key would have if the config did not set it."""
@@ -70,6 +66,11 @@ class Values:
         if self.written & {"rho", "elite"}:
             self.usual.pop("elite", None)
         self.usual.setdefault("rho", DEFAULT_RHO)
+
+
+def value_in(settings: Settings, key: str) -> Any:
+    """A dotted key's value in some checked settings."""
+    return attrgetter(key)(settings)
 
 
 def _unaliased(name: Any) -> Any:

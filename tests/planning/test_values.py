@@ -92,6 +92,7 @@ ESTIMATES = st.tuples(
         sampler=st.sampled_from(["adaptive_mixture", "tilted_normal"]),
         method=st.sampled_from(["auto", "importance", "splitting", "multilevel", "crude"]),
         surrogate=st.booleans(),
+        N1=st.sampled_from([100, 10**6]),
     ),
 )
 
@@ -140,6 +141,7 @@ def test_rho_sets_the_levels_on_a_surrogate():
         ("structure", ["stop.max_evaluations=1000", "N=200"], "no surrogate: N = 200 leaves"),
         ("structure", ["stop.max_evaluations=20000"], "no check for missed regions"),
         ("pressure_vessel", ["N=500"], "no local steps: N = 500 is above 160"),
+        ("structure", ["stop.max_evaluations=1e7", "N1=1e6"], "no surrogate: N1 or"),
         ("function", [], "no local steps: a noisy score"),
     ],
 )
