@@ -53,7 +53,7 @@ ROOM_FOR_CHECK, LEAST_FOR_CHECK, ENOUGH_FOR_CHECK = 20_000, 5000, 10_000
 
 @dataclass(frozen=True, kw_only=True)
 class EstimatePlan(Plan):
-    """Also the estimator that is to be built."""
+    """The plan of an estimate or a count, with the estimator that is to be built."""
 
     estimator: Literal["exact", "importance", "guided", "splitting"]
     # As the config names it. A count has `auto`.

@@ -34,7 +34,7 @@ ADAPTIVE_STOP = {"best_stall": 5, "unreliable": 3}
 
 @dataclass(frozen=True, kw_only=True)
 class SearchPlan(Plan):
-    """Also which of the variants that the settings ask for can run."""
+    """The plan of a search, with which of the variants that the settings ask for can run."""
 
     takes_local_steps: bool
     keeps_elite: bool
@@ -85,7 +85,7 @@ def fill_in(values: Values, problem: Problem) -> None:
 
 def plan_for(settings: SearchSettings, problem: Problem, sampler: Sampler) -> SearchPlan:
     """What a search with these settings does."""
-    steps_bar = _bar_to_local_steps(settings, problem, sampler) if settings.refine else None
+    steps_bar = _bar_to_local_steps(settings, problem, sampler)
     elite_bar = _bar_to_keeping_elite(settings, problem, sampler) if settings.keep_elite else None
     takes_steps = bool(settings.refine) and not steps_bar
     keeps_elite = bool(settings.keep_elite) and not elite_bar
@@ -107,7 +107,7 @@ def plan_for(settings: SearchSettings, problem: Problem, sampler: Sampler) -> Se
         caution=caution,
         takes_local_steps=takes_steps,
         keeps_elite=keeps_elite,
-        barred=tuple(filter(None, [steps_bar, elite_bar])),
+        barred=tuple(filter(None, [steps_bar if settings.refine else None, elite_bar])),
     )
 
 
@@ -124,10 +124,9 @@ def _reasons(
         bar = _bar_to_local_search(problem, **asked) or "local_search is false"
         reasons.append(f"There is no local search: {bar}.")
     if adapts_covariance(sampler):
-        bar_to_steps = steps_bar or _bar_to_local_steps(settings, problem, sampler)
-        if bar_to_steps or not settings.refine:
+        if steps_bar or not settings.refine:
             size_bar = _too_large_for_steps(problem, settings.N)
-            why = bar_to_steps.why if bar_to_steps else size_bar or "refine is false"
+            why = steps_bar.why if steps_bar else size_bar or "refine is false"
             reasons.append(f"There are no local steps: {why}.")
         else:
             reasons.append("Local steps (SQP) reach the optimum of a smooth score in fewer calls.")

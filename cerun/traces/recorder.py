@@ -63,7 +63,7 @@ class TraceRecorder:
         self._save_if_due()
 
     def note_counts(self, counts: Counts) -> None:
-        """Save what the calls have counted at once: the log, which a resume reads, lacks it."""
+        """Save new counts at once. A resume takes calls from the log, which has no counts."""
         self._head["counts"], self._next_save = counts, 0.0
         self._save_if_due()
 

@@ -50,7 +50,7 @@ class CheckedState(Totals):
 
 @dataclass(frozen=True, eq=False)
 class CheckedGuidedState(CheckedState):
-    """The same, where a surrogate guides the importance sampling."""
+    """The states of both estimators, where a surrogate guides the importance sampling."""
 
     importance: GuidedState
 

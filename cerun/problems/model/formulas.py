@@ -27,10 +27,10 @@ class Formulas:
     def __init__(self, options: ModelOptions, layout: Layout, exact: Layout) -> None:
         """`layout` reads the variables as a call gets them, and `exact` before any rounding."""
         # What a call returns, and what is kept of it: also what it has drawn from its streams.
-        self._layout, self.returned = layout, outputs_of(options)
+        self._layout, returned = layout, outputs_of(options)
         tallies = [f"{name}.{part}" for part in ("draws", "sum") for name in options.streams]
-        sizes = {**(self.returned.sizes or {RETURNED: None}), **dict.fromkeys(tallies)}
-        self.outputs = Outputs(sizes) if tallies else self.returned
+        sizes = {**(returned.sizes or {RETURNED: None}), **dict.fromkeys(tallies)}
+        self.outputs = Outputs(sizes) if tallies else returned
         names = {
             name: terms.variable(name, s.shape, s.labels)
             for name, s in layout.slots.items()

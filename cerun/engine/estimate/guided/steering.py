@@ -159,10 +159,11 @@ class Steering:
     def log_ratios_of_picks(
         self, params: Parameters, points: Array, among: int, rng: np.random.Generator
     ) -> Array:
-        """log W at any points, for picks `among` so many draws whose rivals are of mean appeal."""
+        """log W at any points, if each call is picked `among` so many draws of the density."""
         pool = self.sampler.sample(params, LAST_FREE_DRAWS, rng)
         logs, appeal = self._appeals(params, np.vstack([pool, points]), len(pool))
         mean_appeal = log_sum_exp(appeal[: len(pool)], axis=0) - math.log(len(pool))
+        # The other draws of a pick are taken to have the mean appeal.
         # However well the surrogate knows a region, a pick finds it only if the density draws it.
         picking = appeal - np.logaddexp(appeal, mean_appeal + math.log(among - 1))
         return np.asarray((logs - picking - math.log(among))[len(pool) :])

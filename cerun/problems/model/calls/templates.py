@@ -31,7 +31,7 @@ class Template:
         """`example` has a value for each name. A placeholder that it cannot fill is refused."""
         limits.require_at_most(path.stat().st_size, limits.FILE_BYTES, "A template's size in bytes")
         text, self._encoding = editable(path.read_bytes())
-        self.path, self.placeholders = path, list[Placeholder]()
+        self.placeholders: list[Placeholder] = []
         # What stands before each placeholder, and after the last.
         self._texts, end = list[bytes](), 0
         for match in _BRACES.finditer(text):
