@@ -11,7 +11,7 @@ from pathlib import Path
 import cerun
 from benchmarks.measure import Figure, seconds_of
 from cerun.sweeps.jobs import run_missing
-from cerun.sweeps.plan import Plan
+from cerun.sweeps.plan import SweepPlan
 from cerun.sweeps.summary import write_summary
 
 CERUN = [sys.executable, "-m", "cerun"]
@@ -34,7 +34,7 @@ def workers():
 def sweep_overhead():
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        plan = Plan.of("published/knapsack", [], [{}], list(range(300)), Path(folder))
+        plan = SweepPlan.of("published/knapsack", [], [{}], list(range(300)), Path(folder))
         plan.write()
         write_summary(plan, outcomes := list(run_missing(plan, [], None)))
         added = time.perf_counter() - started - sum(outcome.result.seconds for outcome in outcomes)

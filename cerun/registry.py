@@ -109,7 +109,7 @@ SAMPLERS = Registry(
         "tours": "permutations.tours:MarkovTours",
         "tour_edges": "permutations.edges:TourEdges",
         "placement": "permutations.placement:NodePlacement",
-        "budget": "discrete.budget:Budget",
+        "budget": "discrete.budget:WithinBudget",
         "allocation": "discrete.allocation:Allocation",
         "policy": "discrete.policy:Policy",
         "shares": "continuous.shares:ShareSampler",

@@ -15,7 +15,7 @@ from cerun.api.runs import Config
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.contracts import spaces
 from cerun.engine.contracts.abilities import (
-    KnowsMean,
+    HasOwnEvent,
     WeighsByOutputs,
     decoder_of,
     has_density,
@@ -45,7 +45,7 @@ def check_problem(config: Config, **overrides: Any) -> None:
     """Raise `AssertionError` where the config's problem breaks its contract."""
     run = _run_of(config, overrides)
     problem, sampler = run.experiment.problem, run.experiment.sampler
-    if isinstance(problem, KnowsMean) and problem.has_exact_mean():
+    if isinstance(problem, HasOwnEvent) and problem.has_exact_mean():
         return
     is_search = run.task.has_solution
     validation = ScoreValidation(problem.goal == "maximize", admits_infinity=not is_search)

@@ -14,7 +14,7 @@ from benchmarks import measure
 from cerun.registry import SAMPLERS
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
-from cerun.runner.run import Outputs, Run
+from cerun.runner.run import OutputFiles, Run
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -24,7 +24,7 @@ def rng(seed=0):
 
 
 def prepared(config, *overrides, command=None, out=None):
-    return Run(resolve(load_document(config).assign(overrides), command), Outputs(out))
+    return Run(resolve(load_document(config).assign(overrides), command), OutputFiles(out))
 
 
 def problem_of(name, **options):

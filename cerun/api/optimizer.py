@@ -24,7 +24,7 @@ class Optimizer:
 
     def __init__(self, config: Config, *, log: Out = None, **overrides: Any) -> None:
         from cerun.api.provenance import StoredRun, blank_trace
-        from cerun.engine.contracts.constraints import has_equations
+        from cerun.engine.contracts.parts import model_of
         from cerun.runner.ask_tell import AskTell
         from cerun.runner.documents import load_document
         from cerun.runner.experiment import resolve
@@ -39,7 +39,11 @@ class Optimizer:
         experiment = resolve(document, "solve")
         # A caller who sets N expects batches of that size. Without local steps, equations suffer.
         has_size = document.data.get("N") is not None and document.data.get("refine") is None
-        if has_size and experiment.plan.takes_local_steps and not has_equations(experiment.problem):
+        if (
+            has_size
+            and experiment.plan.takes_local_steps
+            and not model_of(experiment.problem).has_equations
+        ):
             document.override("refine", False, "ask and tell")
             experiment = resolve(document, "solve")
         self._search = AskTell(experiment, log=os.fspath(log) if log else None)

@@ -119,7 +119,7 @@ def _run(
     from cerun.parallel.choice import open_workers
     from cerun.runner.documents import load_document
     from cerun.runner.experiment import resolve
-    from cerun.runner.run import Outputs, Run
+    from cerun.runner.run import OutputFiles, Run
     from cerun.traces.history import History, row_of
 
     def is_enough(_: Record) -> bool:
@@ -135,7 +135,7 @@ def _run(
     experiment, history = resolve(load_document(config, **overrides), command), History()
     with open_workers(workers, scheduler) as pool:
         trace, calls = (None if path is None else os.fspath(path) for path in (out, log))
-        ending = Run(experiment, Outputs(trace, log=calls), pool).attempt([history], is_enough)
+        ending = Run(experiment, OutputFiles(trace, log=calls), pool).attempt([history], is_enough)
     if ending.error:
         raise ending.error
     stored = StoredRun(blank_trace(experiment), experiment.callables, history.records, ending.state)

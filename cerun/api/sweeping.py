@@ -84,7 +84,7 @@ def sweep(
     from cerun.parallel.choice import open_workers
     from cerun.runner.documents import load_document
     from cerun.sweeps.completion import Completion
-    from cerun.sweeps.plan import Plan
+    from cerun.sweeps.plan import SweepPlan
     from cerun.sweeps.summary import figures_by_setting, run_row
 
     if "seed" in overrides:
@@ -100,7 +100,7 @@ def sweep(
     )
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
-        plan = Plan.of_documents(documents, numbers, Path(os.path.expanduser(folder)), "out=")
+        plan = SweepPlan.of_documents(documents, numbers, Path(os.path.expanduser(folder)), "out=")
         completion = Completion(plan)
         completion.run(stack.enter_context(open_workers(workers, scheduler)), lambda _: None)
     outcomes = sorted(completion.outcomes, key=lambda outcome: (outcome.setting, outcome.seed))
@@ -112,8 +112,8 @@ def sweep(
 def _grid(over: Mapping[str, Iterable[Any]], seeds: list[Any]) -> list[dict[str, Any]]:
     from cerun.sweeps.grid import combinations
 
-    if "seed" in over or not all(type(seed) is int and seed >= 0 for seed in seeds):
-        raise InputError("seeds: give whole numbers from 0 there, and none under `over`.")
+    if not all(type(seed) is int and seed >= 0 for seed in seeds):
+        raise InputError("seeds: give whole numbers from 0.")
     values = {key: _listed(f"over['{key}']", some) for key, some in over.items()}
     return combinations(values, len(seeds))
 

@@ -92,10 +92,10 @@ def _add_run_command(command: str, summary: str, *examples: str, solves: bool = 
         scheduler: Scheduler = None,
     ) -> None:
         from cerun.cli.commands.run import Flags, prepare, run_and_print
-        from cerun.runner.run import Outputs
+        from cerun.runner.run import OutputFiles
 
         experiment = prepare(command, config, overrides or [], seed)
-        outputs = Outputs(trace=None if no_trace else out, solution=solution, log=log)
+        outputs = OutputFiles(trace=None if no_trace else out, solution=solution, log=log)
         flags = Flags(as_json, quiet, workers, scheduler)
         raise typer.Exit(run_and_print(experiment, outputs, flags))
 
@@ -168,10 +168,10 @@ def resume(
     """Go on with a run that was stopped, or give one that ended a larger budget."""
     from cerun.cli.commands.resume import resume_stored
     from cerun.cli.commands.run import Flags
-    from cerun.runner.run import Outputs
+    from cerun.runner.run import OutputFiles
 
     flags = Flags(as_json, quiet, workers, scheduler, fail_fast)
-    raise typer.Exit(resume_stored(path, overrides or [], Outputs(out, log=log), flags))
+    raise typer.Exit(resume_stored(path, overrides or [], OutputFiles(out, log=log), flags))
 
 
 @app.command(epilog=_examples("show run.json", "show results"))

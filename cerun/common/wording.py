@@ -1,6 +1,8 @@
 """Phrases and round numbers that messages share."""
 
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import product
 
 
 def listing(names: Iterable[object], last: str = "and", most: int = 30) -> str:
@@ -42,3 +44,10 @@ def shortened(text: str, most: int = 60) -> str:
 def to_digits(value: float, significant: int) -> float:
     """Rounded to a number that reads well in a config or an answer."""
     return float(f"{value:.{significant}g}")
+
+
+@lru_cache(maxsize=1024)
+def entry_names(name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+    """A name for each entry of an array, row by row, such as `load[2]` or `gain[0][1]`."""
+    entries = product(*map(range, shape))
+    return tuple(name + "".join(f"[{at}]" for at in entry) for entry in entries)

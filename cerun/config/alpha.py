@@ -66,4 +66,4 @@ def _schedule(alpha: _OneAlpha) -> smoothing.Schedule:
         return smoothing.Dynamic(alpha.beta, alpha.q)
     if isinstance(alpha, PowerSchedule):
         return smoothing.PowerDecay(alpha.start, alpha.power)
-    return smoothing.Listed(tuple(alpha) if isinstance(alpha, list) else (alpha,))
+    return smoothing.ListedAlphas(tuple(alpha) if isinstance(alpha, list) else (alpha,))

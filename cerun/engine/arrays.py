@@ -9,6 +9,8 @@ Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
 # A sampler's parameters by name. The names are those of a per-parameter alpha.
 Parameters: TypeAlias = Mapping[str, Array]
+# A mean and a std for each real of a space, in the problem's coordinates.
+Moments: TypeAlias = tuple[Array, Array]
 
 
 def weighted_mean(samples: Array, weights: Array) -> Array:

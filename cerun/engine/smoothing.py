@@ -7,7 +7,7 @@ Schedule = Callable[[int], float]
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedAlphas:
     """A value an iteration. The last one holds from then on, so one value is a constant."""
 
     values: tuple[float, ...]

@@ -1,7 +1,7 @@
 """What every loop is to those who run it and listen to it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
 from typing import Generic, Protocol, TypeVar
 
 from cerun.engine.arrays import Parameters
@@ -17,6 +17,25 @@ class Totals:
     evaluations: int = 0
     failures: int = 0
     seconds: float = 0.0
+
+    @property
+    def calls_a_second(self) -> float:
+        """The pace so far."""
+        return self.evaluations / max(self.seconds, 1e-9)
+
+
+TOTALS = [part.name for part in fields(Totals)]
+
+
+def sum_of(parts: Iterable[Totals]) -> Totals:
+    """The totals of all the parts together."""
+    listed = [*parts]
+    return Totals(**{name: sum(getattr(part, name) for part in listed) for name in TOTALS})
+
+
+def difference(totals: Totals, part: Totals) -> Totals:
+    """The totals without those of the part."""
+    return Totals(**{name: getattr(totals, name) - getattr(part, name) for name in TOTALS})
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +53,13 @@ class Record:
     parameters: Parameters
     # A step of a local method, which leaves the parameters as they were.
     local: bool = False
+
+
+def renumbered(record: Record | None, run: Totals) -> Record | None:
+    """A row of the table, with the iteration, calls and time of the whole run."""
+    return record and replace(
+        record, t=run.iterations, evaluations=run.evaluations, seconds=run.seconds
+    )
 
 
 @dataclass(frozen=True)

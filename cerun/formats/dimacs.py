@@ -40,7 +40,7 @@ class Formula:
 
 
 @dataclass(frozen=True)
-class _Header:
+class _ProblemLine:
     weighted: bool
     variables: int | None = None
     clauses: int | None = None
@@ -65,7 +65,7 @@ def read_formula(file: TextFile) -> Formula:
         if len(body) < len(lines) - 1 and header.top is None:
             header = replace(header, weighted=False)
     elif bare_suffix(file.path) == ".wcnf" or any(line.startswith("h ") for _, line in lines):
-        header, body = _Header(weighted=True), lines
+        header, body = _ProblemLine(weighted=True), lines
     else:
         raise file.error(lines[0][0], "expected the line 'p cnf VARIABLES CLAUSES'.")
     clauses = _Clauses(file, header)
@@ -74,7 +74,7 @@ def read_formula(file: TextFile) -> Formula:
     return clauses.formula(lines[-1][0])
 
 
-def _read_header(file: TextFile, number: int, line: str) -> _Header:
+def _read_header(file: TextFile, number: int, line: str) -> _ProblemLine:
     _, *words = line.split()
     kind, counts = words[0].lower() if words else "", words[1:]
     if (kind, len(counts)) not in {("cnf", 2), ("wcnf", 2), ("wcnf", 3)} or not all(
@@ -85,11 +85,11 @@ def _read_header(file: TextFile, number: int, line: str) -> _Header:
     if not 1 <= int(counts[0]) <= limits.VARIABLES:
         limit = f"from 1 to the limit of {limits.VARIABLES:,}"
         raise file.error(number, f"expected {limit} variables, found {int(counts[0]):,}.")
-    return _Header(kind == "wcnf", *map(int, counts))
+    return _ProblemLine(kind == "wcnf", *map(int, counts))
 
 
 class _Clauses:
-    def __init__(self, file: TextFile, header: _Header) -> None:
+    def __init__(self, file: TextFile, header: _ProblemLine) -> None:
         self._file = file
         self._header = header
         self._literals: list[int] = []

@@ -13,7 +13,7 @@ from cerun.formats.numbers import Numbers
 
 
 @dataclass(frozen=True)
-class Layout:
+class ItemLayout:
     """The first number is that of the items. Each item's line ends in its profit and weight."""
 
     name: str
@@ -25,13 +25,13 @@ class Layout:
 
 
 LAYOUTS = (
-    Layout("Pisinger's layout", head=(2,), width=2, capacity_at=1),
-    Layout("kplib's layout", head=(1, 1), width=2, capacity_at=1),
-    Layout("Jooken's layout", head=(1,), width=3, capacity_at=-1),
+    ItemLayout("Pisinger's layout", head=(2,), width=2, capacity_at=1),
+    ItemLayout("kplib's layout", head=(1, 1), width=2, capacity_at=1),
+    ItemLayout("Jooken's layout", head=(1,), width=3, capacity_at=-1),
 )
 
 
-def item_list_layout(numbers: Numbers) -> Layout | None:
+def item_list_layout(numbers: Numbers) -> ItemLayout | None:
     """The layout whose shape most lines have, whether or not their count is right."""
     for layout in LAYOUTS:
         head, body = np.split(numbers.line_lengths, [len(layout.head)])
@@ -44,7 +44,7 @@ def item_list_layout(numbers: Numbers) -> Layout | None:
     return None
 
 
-def read_item_list(numbers: Numbers, layout: Layout) -> Items:
+def read_item_list(numbers: Numbers, layout: ItemLayout) -> Items:
     """A solution on the last line is passed over."""
     size, start = numbers.count_at(0, "items", limits.VARIABLES), sum(layout.head)
     end = start + size * layout.width

@@ -1,22 +1,38 @@
 """Plans an estimate or a count: the settings that a config leaves open, the method, its calls."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from cerun.common.limits import clamped
 from cerun.common.wording import counted
 from cerun.config.settings import CountSettings, EstimationSettings
 from cerun.engine.budget import Budget
-from cerun.engine.contracts.abilities import HasOwnInputs, KnowsMean
+from cerun.engine.contracts.abilities import HasOwnEvent, inputs_for
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import FromNormals
-from cerun.engine.estimate.importance_sampling import LEVELS_SHARE, USUAL_TOTAL
 from cerun.engine.estimate.intervals import LEAST_GUIDED_VARIANCE
-from cerun.planning.calls import HARD_CASE_CALLS, HARD_CASE_SAMPLES, iteration_cap
-from cerun.planning.plan import Part, Plan, too_little_room
+from cerun.planning.allotments import (
+    FITTING_SHARE,
+    HARD_CASE_CALLS,
+    HARD_CASE_SAMPLES,
+    SPLITTING_SIZE,
+)
+from cerun.planning.estimate_plan import (
+    CHECK,
+    EXACT,
+    FINAL_SAMPLE,
+    LEARNING,
+    LEVELS,
+    PILOT,
+    ROUGH_LOOK,
+    USUAL_TOTAL,
+    EstimatePlan,
+)
+from cerun.planning.limits import iteration_cap
+from cerun.planning.plan import Part, too_little_room
 from cerun.planning.values import Values, value_in
 
 METHOD_NAMES = {
@@ -32,7 +48,6 @@ TEXTBOOK_METHODS = ("multilevel", "improved", "variance", "crude")
 _WHY_CHECKED = (
     "A fitted density can lose part of an event. If the check shows that, splitting answers."
 )
-SPLITTING_SIZE = 1000
 # A level gets at most this share of the budget, but at least so many calls.
 SHARE_A_LEVEL, LEAST_SIZE = 0.1, 10
 # With fewer levels, or iterations of a surrogate, than these, a run seldom gets anywhere.
@@ -49,26 +64,6 @@ LEARNING_SHARE, MOST_LEARNING_CALLS, LEARNING_ITERATIONS, CALLS_AN_INPUT = 0.45,
 # The check of a surrogate's density gets only the calls beyond this many, so that a larger budget
 # never leaves the final sample smaller. It needs so many, and so many are usually enough.
 ROOM_FOR_CHECK, LEAST_FOR_CHECK, ENOUGH_FOR_CHECK = 20_000, 5000, 10_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class EstimatePlan(Plan):
-    """The plan of an estimate or a count, with the estimator that is to be built."""
-
-    estimator: Literal["exact", "importance", "guided", "splitting"]
-    # As the config names it. A count has `auto`.
-    method: str
-    # Whether a splitting pilot checks the fitted density, as far as the budget has room.
-    is_checked: bool = False
-    # Whether the inputs are so many, or of such a kind, that an unchecked answer is in doubt.
-    may_lose_regions: bool = False
-    # For a quantile: whether splitting takes the first look for it, in place of levels.
-    looks_by_splitting: bool = False
-    # With a surrogate: the iterations in which it learns, the most calls of its check, and the
-    # calls of those iterations and of a final sample of open size together.
-    learning_iterations: int = 0
-    calls_for_check: int | None = None
-    usual_total: int = USUAL_TOTAL
 
 
 def fill_in(values: Values, problem: Problem) -> None:
@@ -104,34 +99,29 @@ def fill_in(values: Values, problem: Problem) -> None:
 def plan_for(settings: CountSettings, problem: Problem, sampler: Sampler) -> EstimatePlan:
     """What an estimate or a count with these settings does."""
     method: str = getattr(settings, "method", "auto")
-    if isinstance(problem, KnowsMean) and problem.has_exact_mean():
+    if isinstance(problem, HasOwnEvent) and problem.has_exact_mean():
         reasons = ("The problem can compute the answer for this instance.",)
-        parts = (Part("exact", "none are drawn"),)
+        parts = (Part(EXACT, "none are drawn"),)
         return EstimatePlan(
-            name="an exact computation",
-            reasons=reasons,
-            parts=parts,
-            estimator="exact",
-            method=method,
+            name="an exact computation", reasons=reasons, parts=parts, method=method
         )
-    inputs = sampler.own_inputs if isinstance(sampler, HasOwnInputs) else problem.space
-    can_split, cap = isinstance(inputs, FromNormals), iteration_cap(settings.stop)
-    budget = settings.stop.max_evaluations
-    is_cramped = budget is not None and budget < ROOM_FOR_CHECK and method in ("auto", "importance")
-    shared: dict[str, Any] = {
-        "method": method,
-        "is_checked": method == "auto" and can_split and cap > 0,
-        "may_lose_regions": bool(
-            problem.space.size > FEW_INPUTS or getattr(problem.space, "cuts", 0)
-        ),
-        # Splitting loses no region. The levels of importance sampling waste no calls.
-        "looks_by_splitting": can_split and not (is_cramped and cap),
-    }
+    can_split = isinstance(inputs_for(sampler, problem.space), FromNormals)
+    cap, budget = iteration_cap(settings.stop), settings.stop.max_evaluations
+    can_check = method == "auto" and can_split and cap > 0
     if getattr(settings, "surrogate", False):
-        return _guided_plan(settings, shared)
-    if method == "splitting":
-        return _splitting_plan(settings, shared)
-    return _levels_plan(settings, problem, shared)
+        plan = _guided_plan(settings, method, can_check)
+    elif method == "splitting":
+        plan = _splitting_plan(settings)
+    else:
+        plan = _levels_plan(settings, problem, method, can_check)
+    if getattr(settings, "quantile", None):
+        plan = replace(plan, name=f"{plan.name}, after a first look for the quantile")
+        # Splitting loses no region. The levels of importance sampling waste no calls.
+        is_cramped = budget and budget < ROOM_FOR_CHECK and method in ("auto", "importance")
+        if can_split and not (is_cramped and cap):
+            plan = replace(plan, parts=(Part(ROUGH_LOOK, "a first look by splitting"), *plan.parts))
+    is_risky = problem.space.size > FEW_INPUTS or bool(getattr(problem.space, "cuts", 0))
+    return replace(plan, may_lose_regions=is_risky)
 
 
 def learning_calls(budget: int | None) -> int:
@@ -181,23 +171,23 @@ def _bar_to_surrogate(
     return None
 
 
-def _guided_plan(settings: CountSettings, shared: dict[str, Any]) -> EstimatePlan:
+def _guided_plan(settings: CountSettings, method: str, can_check: bool) -> EstimatePlan:
     budget, size = settings.stop.max_evaluations, settings.N
     iterations = min(iteration_cap(settings.stop), learning_calls(budget) // size)
     # The check is given its calls first, and the final sample grows again once it has enough.
     calls = HARD_CASE_CALLS if budget is None else budget
-    set_aside = clamped(calls - ROOM_FOR_CHECK, 0, ENOUGH_FOR_CHECK) * shared["is_checked"]
+    set_aside = clamped(calls - ROOM_FOR_CHECK, 0, ENOUGH_FOR_CHECK) * can_check
     total = min(calls - set_aside, USUAL_TOTAL)
     for_check = calls - total if set_aside >= LEAST_FOR_CHECK else 0
     learning = iterations * size
     final = Budget(budget).affordable(settings.N1 or total - learning, learning)
     words = f"{counted(iterations, 'iteration')} of {size:,} calls teach a surrogate"
-    parts = [Part("learning", words, learning)]
+    parts = [Part(LEARNING, words, learning)]
     reasons = ["A surrogate makes the most of a budget of calls, and true calls give the estimate."]
     if for_check:
-        parts.append(Part("check", f"up to {for_check:,} check it by splitting", for_check))
+        parts.append(Part(CHECK, f"up to {for_check:,} check it by splitting", for_check))
         reasons.append(_WHY_CHECKED)
-    elif shared["is_checked"]:
+    elif can_check:
         least = ROOM_FOR_CHECK + LEAST_FOR_CHECK
         reasons.append(f"There is no check for missed regions: it needs a budget of {least:,}.")
     is_cramped = budget is not None and iterations < FEW_LEARNING_ITERATIONS
@@ -205,50 +195,50 @@ def _guided_plan(settings: CountSettings, shared: dict[str, Any]) -> EstimatePla
         name="importance sampling guided by a surrogate"
         + ", checked by splitting" * bool(for_check),
         reasons=tuple(reasons),
-        parts=(*parts, Part("final sample", f"{final:,} give the estimate", final)),
+        parts=(*parts, Part(FINAL_SAMPLE, f"{final:,} give the estimate", final)),
         caution=too_little_room(size, budget or 0, iterations, "iteration") if is_cramped else None,
-        estimator="guided",
         learning_iterations=iterations,
         calls_for_check=for_check,
         usual_total=total,
-        **shared,
+        method=method,
     )
 
 
-def _splitting_plan(settings: CountSettings, shared: dict[str, Any]) -> EstimatePlan:
+def _splitting_plan(settings: CountSettings) -> EstimatePlan:
     budget = settings.stop.max_evaluations
     advice = f"Splitting seldom works in under {ROOM_FOR_LEVELS:,} calls. Leave method out."
     return EstimatePlan(
-        name=METHOD_NAMES["splitting"] + _for_quantile(settings),
+        name=METHOD_NAMES["splitting"],
         reasons=("The method is splitting.",),
         parts=(
-            Part("pilot", "a pilot chooses the levels"),
-            Part("final sample", "fresh points follow them", settings.N1),
+            Part(PILOT, "a pilot chooses the levels"),
+            Part(FINAL_SAMPLE, "fresh points follow them", settings.N1),
         ),
         caution=advice if budget is not None and budget < ROOM_FOR_LEVELS else None,
-        estimator="splitting",
-        **shared,
+        method="splitting",
     )
 
 
-def _levels_plan(settings: CountSettings, problem: Problem, shared: dict[str, Any]) -> EstimatePlan:
+def _levels_plan(
+    settings: CountSettings, problem: Problem, method: str, can_check: bool
+) -> EstimatePlan:
     """For importance sampling whose levels call the model, or which has no levels."""
-    budget, method = settings.stop.max_evaluations, shared["method"]
+    budget = settings.stop.max_evaluations
     levels = cap = 0 if method == "crude" else iteration_cap(settings.stop)
     if budget is not None:
-        levels = clamped(int((LEVELS_SHARE * budget - 1) // settings.N), 0, cap)
+        levels = clamped(int((FITTING_SHARE * budget - 1) // settings.N), 0, cap)
     words = "levels" if budget is None else f"up to {counted(levels, 'level')}"
     parts = [
-        Part("levels", f"{words} of {settings.N:,} calls", budget and levels * settings.N)
+        Part(LEVELS, f"{words} of {settings.N:,} calls", budget and levels * settings.N)
     ] * bool(cap)
     reasons = [f"The method is {method}."] * (method != "auto")
     if method == "auto" and not cap:
         reasons.append("stop.max_iterations is 0, so the sampler is not adapted.")
-    elif method == "auto" and not shared["is_checked"]:
+    elif method == "auto" and not can_check:
         reasons.append("There is no check by splitting: the inputs are no function of normals.")
     elif method == "auto":
         is_tight = budget is not None and budget < ROOM_FOR_CHECK
-        parts.append(Part("check", "a check by splitting" + ", if there is room" * is_tight))
+        parts.append(Part(CHECK, "a check by splitting" + ", if there is room" * is_tight))
         reasons.append(_WHY_CHECKED)
         if getattr(settings, "event", None):
             sampler = settings.sampler.get("name")
@@ -259,14 +249,9 @@ def _levels_plan(settings: CountSettings, problem: Problem, shared: dict[str, An
     is_cramped = budget is not None and levels < min(FEW_LEVELS if has_event else 1, cap)
     name = METHOD_NAMES[method] if cap or method == "crude" else "sampling without levels"
     return EstimatePlan(
-        name=name + ", checked by splitting" * shared["is_checked"] + _for_quantile(settings),
+        name=name + ", checked by splitting" * can_check,
         reasons=tuple(reasons),
-        parts=(*parts, Part("final sample", final, settings.N1)),
+        parts=(*parts, Part(FINAL_SAMPLE, final, settings.N1)),
         caution=too_little_room(settings.N, budget or 0, levels, "level") if is_cramped else None,
-        estimator="importance",
-        **shared,
+        method=method,
     )
-
-
-def _for_quantile(settings: CountSettings) -> str:
-    return ", after a first look for the quantile" * bool(getattr(settings, "quantile", None))

@@ -13,8 +13,8 @@ from cerun.engine.contracts.abilities import (
     WeighsByOutputs,
     adapts_covariance,
 )
-from cerun.engine.contracts.constraints import has_equations
 from cerun.engine.contracts.options import Idle
+from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.optimize.noise import RESCORING_SHARE
@@ -61,11 +61,11 @@ def fill_in(values: Values, problem: Problem) -> None:
     # 3. N, to suit the time and then the calls. The problem then sizes its own work to N.
     seconds = values["stop.max_seconds"] or USUAL_SECONDS
     if isinstance(problem, FollowsBudget):
-        values.recommend(problem.adopt_budget(seconds, local_search, None))
+        values.recommend(problem.sized_for(seconds, local_search, None))
     if budget := values["stop.max_evaluations"]:
         values.recommend({"N": min(values.usual_value("N"), _size_for(budget, values))})
     if isinstance(problem, FollowsBudget):
-        own = problem.adopt_budget(seconds, local_search, values["N"])
+        own = problem.sized_for(seconds, local_search, values["N"])
         values.recommend({"problem": own.get("problem", {})})
 
     # 4. Local steps, where the problem recommends them and the sampler and N suit them.
@@ -183,7 +183,7 @@ def _bar_to_local_search(problem: Problem, deterministic: bool, **sizes: int | N
 def _too_large_for_steps(problem: Problem, size: int) -> str | None:
     """Why a sample of this size rules local steps out, if it does. Equations need them anyway."""
     most = POPULATION_FACTOR * problem.recommended(False).get("N", size)
-    if size <= most or has_equations(problem):
+    if size <= most or model_of(problem).has_equations:
         return None
     return f"N = {size:,} is above {most:,}, which asks for a search by whole samples alone"
 

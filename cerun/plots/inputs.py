@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.abilities import NamesInputs, Simulates, decoder_of
+from cerun.engine.contracts.abilities import decoder_of
+from cerun.engine.contracts.parts import JointDistribution, model_of
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.plots.canvas import (
     MOST_STRIPS,
@@ -35,8 +36,9 @@ COLOURS = {"as given": "0.6", "importance density": "C0"}
 
 def distributions(experiment: Experiment, trace: Trace) -> list[Panel]:
     """Each input as given and as the final sample drew it. Of many, those that drive the event."""
-    problem, sampler, space = experiment.problem, experiment.sampler, experiment.problem.space
-    if not (isinstance(problem, NamesInputs) and isinstance(space, StandardNormals)):
+    distribution = model_of(experiment.problem).distribution
+    sampler, space = experiment.sampler, experiment.problem.space
+    if not (distribution.has_names and isinstance(space, StandardNormals)):
         return []
     details = trace.result.details if trace.result else {}
     params = last_parameters(experiment, None, trace)
@@ -48,7 +50,7 @@ def distributions(experiment: Experiment, trace: Trace) -> list[Panel]:
     if params is not None:
         samples["importance density"] = decoder_of(sampler)(sampler.sample(params, count, rng))
     drawn = {
-        label: dict(zip(space.names, _columns(problem, rows), strict=True))
+        label: dict(zip(space.names, _columns(distribution, rows), strict=True))
         for label, rows in samples.items()
     }
     are_all = space.size <= 2 * MOST_STRIPS
@@ -73,12 +75,11 @@ def distributions(experiment: Experiment, trace: Trace) -> list[Panel]:
 
 def tilts(experiment: Experiment, trace: Trace) -> list[Panel]:
     """Each stream's rate or mean as it is tilted. No panels for a problem without streams."""
-    if not isinstance(problem := experiment.problem, Simulates):
-        return []
+    distribution = model_of(experiment.problem).distribution
     tilted = {
         t: streams
         for t, row in enumerate(trace.iterations, start=1)
-        if (streams := problem.tilted_streams(parameters_in(row)))
+        if (streams := distribution.tilted_streams(parameters_in(row)))
     }
 
     def panel(names: list[str]) -> Panel:
@@ -98,9 +99,9 @@ def tilts(experiment: Experiment, trace: Trace) -> list[Panel]:
     return [*map(panel, in_groups([*tilted[min(tilted)]][: 2 * MOST_STRIPS]))] if tilted else []
 
 
-def _columns(problem: NamesInputs, samples: Array) -> Array:
+def _columns(distribution: JointDistribution, samples: Array) -> Array:
     """A row for each entry of each input."""
-    return np.column_stack([*inputs_by_name(problem, samples).values()]).T
+    return np.column_stack([*inputs_by_name(distribution, samples).values()]).T
 
 
 def _draw_histograms(axes: Axes, samples: Mapping[str, Array]) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cerun.engine.arrays import Array, Parameters
-from cerun.engine.contracts.abilities import ExplainsMean
-from cerun.engine.contracts.moments import NamesReals
+from cerun.engine.contracts.abilities import HasOwnEvent
+from cerun.engine.contracts.parts import ProblemInParts
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.estimate.accumulator import Accumulator
 from cerun.plots.canvas import legend_below, over_iterations, scale_for
@@ -129,7 +129,7 @@ def needs_problem(trace: Trace) -> bool:
         return False
     kind, is_solved = PROBLEMS.load(name), trace.command == "solve"
     has_picture = kind.draw is not Problem.draw
-    return issubclass(kind, ExplainsMean | NamesReals) or (is_solved and has_picture)
+    return issubclass(kind, HasOwnEvent | ProblemInParts) or (is_solved and has_picture)
 
 
 def answer(trace: Trace, problem: Problem) -> Panel | None:
@@ -181,10 +181,10 @@ def weights(trace: Trace) -> Panel | None:
     """The largest terms of an estimate's final sample. None for any other run."""
     if not isinstance(trace.result, EstimateResult):
         return None
-    # A checked estimate holds a state for each of its two estimators.
     state = trace.state or {}
-    state = state.get(trace.result.details.get("method"), state)
-    final = decode(Accumulator, state.get("final", {}))
+    state = state.get("estimate", state)  # a quantile's state holds that of an estimate
+    part = "splitting" if trace.result.details.get("method") == "splitting" else "final"
+    final = decode(Accumulator, state.get(part, {}).get("terms", {}))
     if not final.nonzero:
         return None
     shares = np.exp(final.largest_logs[::-1] - final.log_unit) / final.absolute_sum

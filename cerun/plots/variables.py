@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.moments import NamesReals
+from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.problem import Scores
 from cerun.engine.contracts.spaces import Reals, reals_in
 from cerun.plots.canvas import (
@@ -59,13 +59,14 @@ class Course:
 
 def course_of(experiment: Experiment, trace: Trace) -> Course | None:
     """None for a problem without named reals, and for a trace that kept no parameters."""
-    problem, kept = experiment.problem, [*takewhile(bool, map(parameters_in, trace.iterations))]
-    if not (isinstance(problem, NamesReals) and trace.command == "solve" and kept):
+    design = model_of(experiment.problem).design
+    kept = [*takewhile(bool, map(parameters_in, trace.iterations))]
+    if not (design.has_names and trace.command == "solve" and kept):
         return None
     moments = [moments_of(experiment, params) for params in [experiment.sampler.initial(), *kept]]
     if moments[0] is None:
         return None
-    names, is_log = zip(*problem.real_names().items(), strict=True)
+    names, is_log = zip(*design.real_names().items(), strict=True)
     centres, stds = np.transpose(np.array(moments), (1, 0, 2))
     result = trace.result
     answer = result.best_solution if isinstance(result, SolveResult) and result.found else {}

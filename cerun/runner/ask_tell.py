@@ -10,23 +10,22 @@ from typing import Any, Self
 import numpy as np
 
 from cerun.config.document import PLUGIN_KEYS
-from cerun.engine.contracts.abilities import NamesVariables, solutions_of
-from cerun.engine.contracts.constraints import Constrains
 from cerun.engine.optimize.state import Descent, SearchState
 from cerun.engine.steps import Record
 from cerun.errors import InputError, OptionError, RunError
 from cerun.formats.user_code import load_from_file, split_reference
 from cerun.result import SolveResult
 from cerun.runner.caller import CallerEvaluator, Progress, Request, ScoresWanted
+from cerun.runner.calls.keys import Places
+from cerun.runner.calls.store import CallStore
 from cerun.runner.experiment import Experiment
-from cerun.runner.logged import Logged
 from cerun.runner.parameters import WarmStart
 from cerun.runner.tasks.solve import SolveTask
 from cerun.traces.call_log import claim_log_path
 from cerun.traces.earlier_runs import set_aside
 from cerun.traces.history import History
 
-# Each restart takes its random streams from the seed plus so many times its number.
+# Each restart takes its random numbers from the seed plus so many times its number.
 SEEDS_APART = 2**64
 
 
@@ -52,7 +51,7 @@ def _restored(_: None, arguments: tuple[Any, ...]) -> "AskTell":
 
 
 class AskTell:
-    """It can be copied and pickled, as far as its experiment can."""
+    """A search that asks its caller for scores. It can be pickled if its experiment can."""
 
     def __init__(
         self,
@@ -64,21 +63,20 @@ class AskTell:
         records: Iterable[Record] = (),
     ) -> None:
         """Begin a search, or go on with a copy's."""
-        self.experiment, problem = experiment, experiment.problem
+        self.experiment = experiment
         self._evaluator = CallerEvaluator()
         # A copy keeps no log: two of them would write into one.
-        self._logged = Logged(self._evaluator, experiment) if log else None
+        self._store = CallStore(experiment) if log else None
         with experiment.document.blaming():
             self._task = SolveTask(experiment, self._evaluator)
         self._objective, self._restarts = self._task.loop.objective, restarts
         if self._objective.local_search:
             raise InputError("local_search: it cannot be used with ask and tell.")
-        self._arrays = problem.arrays if isinstance(problem, NamesVariables) else np.copy
-        self._constrain = problem.constrain if isinstance(problem, Constrains) else None
+        self._variables = self._objective.model.variables
         self._cautions = experiment.cautions_with(self._task)
-        if self._logged and log and (path := claim_log_path(log, experiment.files.values())):
+        if self._store and log and (path := claim_log_path(log, experiment.files.values())):
             set_aside(None, path, None)
-            self._logged.open(path, None)
+            self._store.open(path, None)
         # Scores that come between a restart and the next ask are those of the run before.
         self._was_asked = True
         self._begin(progress or Progress(self._task.loop.start()))
@@ -99,7 +97,7 @@ class AskTell:
 
     @property
     def state(self) -> SearchState:
-        """As of the last whole iteration."""
+        """The state as of the last whole iteration."""
         return self._evaluator.progress.state
 
     @property
@@ -112,14 +110,14 @@ class AskTell:
         self._was_asked = True
         if (request := self._catch_up()) is None:
             return []
-        return solutions_of(self._objective.problem, self._objective.candidates(request.rows))
+        return self._variables.solutions(self._objective.candidates(request.rows))
 
     def ask_in_arrays(self) -> Any:
         """The same, by variable where there are variables, and else as one matrix."""
         self._was_asked = True
         if (request := self._catch_up()) is None:
-            return self._arrays(np.empty((0, self._objective.problem.space.size)))
-        return self._arrays(self._objective.candidates(request.rows))
+            return self._variables.arrays(np.empty((0, self._objective.problem.space.size)))
+        return self._variables.arrays(self._objective.candidates(request.rows))
 
     def tell(self, scores: object) -> None:
         """Hand the loop its scores, and let it run until it wants more."""
@@ -128,22 +126,23 @@ class AskTell:
         if (request := self._catch_up()) is None:
             raise InputError("The run has ended, and no candidates wait for scores.")
         try:
-            if self._constrain:
-                scores = self._constrain(self._objective.candidates(request.rows), scores)
+            candidates = self._objective.candidates(request.rows)
+            scores = self._objective.model.responses.of_told(candidates, scores)
             batch = self._objective.admit(request.rows, scores)
         except RunError as error:
             raise InputError(str(error)) from None
         self._is_behind = True
         self._evaluator.progress.told.append(batch)
-        if self._logged:
-            self._logged.record(
-                self._objective, batch, request.stream, perf_counter() - self._asked
+        if self._store:
+            inputs = self._store.inputs_of(
+                self._objective, batch.samples, Places(request.random_key)
             )
+            self._store.add(self._objective, batch, inputs, perf_counter() - self._asked)
         self._catch_up()
 
     def restart(self, mean: Any, std: Any) -> None:
-        """Begin another run, with random streams of its own."""
-        if self._logged:
+        """Begin another run, with random numbers of its own."""
+        if self._store:
             raise InputError("restart: a log holds one run. Make the Optimizer without `log`.")
         try:
             params = self._warm_start(self.state.descent.params, mean, std)
@@ -179,8 +178,8 @@ class AskTell:
         try:
             for step in self._evaluator.steps(self._loop):
                 self._history.on_step(step)
-                if self._logged:
-                    self._logged.on_step(step)
+                if self._store:
+                    self._store.on_step(step)
         except ScoresWanted as wanted:
             self._request, self._asked = wanted.request, perf_counter()
         except Exception:
@@ -191,5 +190,5 @@ class AskTell:
 
     def _settle(self) -> None:
         self._is_behind = False
-        if self._logged and self._request is None:
-            self._logged.log.close()
+        if self._store and self._request is None:
+            self._store.log.close()

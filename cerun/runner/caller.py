@@ -20,8 +20,8 @@ from cerun.engine.evaluation.meter import Meter
 from cerun.engine.evaluation.objective import Objective
 from cerun.engine.optimize.loop import Search
 from cerun.engine.optimize.state import SearchState
+from cerun.engine.random_keys import RandomKey
 from cerun.engine.steps import Step
-from cerun.engine.streams import Stream
 
 
 @dataclass
@@ -34,10 +34,10 @@ class Progress:
 
 
 class Request(NamedTuple):
-    """A sample that waits for scores, with the stream of its first block."""
+    """A sample that waits for scores, with the random key of its first block."""
 
     rows: Array
-    stream: Stream
+    random_key: RandomKey
 
 
 class ScoresWanted(BaseException):
@@ -61,7 +61,7 @@ class CallerEvaluator:
         self._clock: Clock | None = None
 
     def steps(self, loop: Search) -> Iterator[Step[SearchState]]:
-        """Those of a loop that was built on this evaluator, from the checkpoint on."""
+        """The steps of a loop that was built on this evaluator, from the checkpoint on."""
         progress = self.progress
         if self._clock is None:
             self._clock = Clock(max([progress.state.seconds, *progress.readings]))
@@ -78,7 +78,7 @@ class CallerEvaluator:
             return iter([self._told.pop()])
         blocks = list(blocks)
         rows = blocks[0].rows() if len(blocks) == 1 else np.concatenate([b.rows() for b in blocks])
-        raise ScoresWanted(Request(rows, blocks[0].stream))
+        raise ScoresWanted(Request(rows, blocks[0].random_key))
 
     def _rewind(self, progress: Progress) -> None:
         self.progress = progress

@@ -3,14 +3,15 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from cerun.common.cautions import collecting_cautions
 from cerun.common.wording import listing, nearest
 from cerun.config.document import Document
-from cerun.engine.contracts.abilities import FollowsBudget, HasIdleOptions, ReadsFiles, Simulates
+from cerun.engine.contracts.abilities import FollowsBudget, HasIdleOptions
+from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import Space
@@ -20,7 +21,14 @@ from cerun.planning.settings import plan_for, settings_for
 from cerun.registry import PROBLEMS, SAMPLERS
 from cerun.runner.documents import document_of
 from cerun.runner.idle import departures, idle_cautions
-from cerun.runner.plugins import Choice, as_section, build_sampler, choose, fits, fitting_samplers
+from cerun.runner.plugins import (
+    PluginChoice,
+    as_section,
+    build_sampler,
+    choose,
+    fits,
+    fitting_samplers,
+)
 from cerun.runner.tasks.table import task_for
 from cerun.runner.tasks.task import Setup, Task
 from cerun.traces.storage import sha256
@@ -59,7 +67,7 @@ class Experiment(Setup):
 
     @property
     def name(self) -> str:
-        """That of the config's file, or else of the problem."""
+        """The name of the config's file, or else of the problem."""
         path = self.document.path
         plugin: str = self.config["problem"]["name"]
         return path.name.partition(".")[0] if path else plugin.rpartition(":")[2]
@@ -70,7 +78,7 @@ class Experiment(Setup):
         return {key: sha256(path) for key, path in self.files.items()}
 
     def changed_files(self) -> list[Path]:
-        """Those that a stored config read with another content, and that no override replaced."""
+        """The files whose content has changed since the stored run, and that are still in use."""
         return [
             self.files[key]
             for key, digest in self.document.digests.items()
@@ -104,7 +112,7 @@ class Experiment(Setup):
 
 
 def resolve(document: Document, command: str | None = None) -> Experiment:
-    """Without a command, the one that the config is written for is taken."""
+    """Build the experiment. Without a command, it takes the one that the config suits."""
     with collecting_cautions() as assumptions:
         experiment = _resolved(document, command)
     return replace(experiment, assumptions=[*document.cautions, *assumptions])
@@ -118,19 +126,25 @@ def _resolved(document: Document, command: str | None) -> Experiment:
     task = task_for(command)
     with document.blaming("problem"):
         problem = task.problem_of(problem)
-    own_files = problem.files() if isinstance(problem, ReadsFiles) else {}
+    own_files = model_of(problem).files()
+    plainest = cache(lambda: next(fitting_samplers(problem.space, task.needs_density), None))
     settings, advised = settings_for(
         task.Settings,
         problem,
         document,
         as_section(document.data.get("sampler"), "sampler", document),
-        lambda: next(fitting_samplers(problem.space, task.needs_density), None),
+        plainest,
     )
-    sampler_choice = _sampler(settings.sampler, problem.space, task.needs_density, document)
+    section = {"name": plainest()} if "name" not in settings.sampler else {}
+    sampler_choice = _sampler(
+        section | settings.sampler, problem.space, task.needs_density, document
+    )
     seed = int.from_bytes(os.urandom(4)) if settings.seed is None else settings.seed
     config = settings.model_dump(mode="json", exclude={"problem", "sampler"}, exclude_none=True)
     config |= {"stop": settings.model_dump(include={"stop"})["stop"], "seed": seed}
-    adopted = advised.get("problem", {}) if isinstance(problem, FollowsBudget) else {}
+    adopted = {}
+    if isinstance(problem, FollowsBudget) and (adopted := advised.get("problem", {})):
+        problem = problem.with_options(adopted)
     sampler = build_sampler(sampler_choice, problem.space, document)
     return Experiment(
         command=command,
@@ -182,17 +196,15 @@ def _checked_command(command: str | None, problem: Problem, name: str, document:
     if command not in problem.commands:
         others = listing((f"`cerun {other}`" for other in problem.commands), "or")
         message = f"`cerun {command}` does not apply to this {name} problem. Use {others}."
-        if command == "estimate" and isinstance(problem, Simulates):
-            message += problem.advice_on_chance()
+        if command == "estimate":
+            message += model_of(problem).simulator.advice_on_chance()
         raise document.error(("problem", "name"), message)
     return command
 
 
 def _sampler(
     section: dict[str, Any], space: Space, needs_density: bool, document: Document
-) -> Choice[Sampler]:
-    if "name" not in section:
-        section = {"name": next(fitting_samplers(space, needs_density), None), **section}
+) -> PluginChoice[Sampler]:
     choice = choose(SAMPLERS, section, document)
     if not fits(choice.plugin, space, needs_density):
         others = listing(fitting_samplers(space, needs_density), "or") or "a sampler of your own"

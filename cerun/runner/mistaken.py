@@ -24,7 +24,7 @@ _CONFIG_KEY = re.compile(r"""(^|[{,])\s*["']?(problem|sampler|stop)["']?\s*:""",
 
 
 def require_no_workbook(path: Path) -> None:
-    """A workbook is known by its name, before any sheet is asked for."""
+    """Refuse a workbook in a config's place. Its name shows it, before any sheet is read."""
     if bare_suffix(path) in workbooks.SUFFIXES:
         raise _refusal(path, None)
 

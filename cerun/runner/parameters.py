@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cerun.engine.arrays import Array, Parameters
-from cerun.engine.contracts.abilities import NamesInputs, decoder_of, working_state_of
-from cerun.engine.contracts.moments import HasMoments, Moments, NamesReals
-from cerun.engine.contracts.spaces import StandardNormals, reals_in
+from cerun.common.wording import entry_names
+from cerun.engine.arrays import Array, Moments, Parameters
+from cerun.engine.contracts.abilities import HasMoments, decoder_of, working_state_of
+from cerun.engine.contracts.parts import JointDistribution, model_of
+from cerun.engine.contracts.spaces import reals_in
 from cerun.errors import OptionError
 from cerun.runner.tasks.task import Setup
 
@@ -17,11 +18,11 @@ DRAWS = 4000
 
 
 def in_own_units(setup: Setup, params: Parameters) -> dict[str, Any]:
-    """By parameter, and within that by variable where the problem has variables."""
-    problem, sampler = setup.problem, setup.sampler
-    if isinstance(problem, NamesInputs) and isinstance(problem.space, StandardNormals):
+    """The parameters in the variables' units: by parameter, and within that by variable."""
+    model, sampler = model_of(setup.problem), setup.sampler
+    if model.distribution.has_names:
         draws = sampler.sample(params, DRAWS, np.random.default_rng(0))
-        values = inputs_by_name(problem, decoder_of(sampler)(draws))
+        values = inputs_by_name(model.distribution, decoder_of(sampler)(draws))
         return {
             key: {name: moment(column, axis=0) for name, column in values.items()}
             for key, moment in (("mean", np.mean), ("std", np.std))
@@ -31,28 +32,29 @@ def in_own_units(setup: Setup, params: Parameters) -> dict[str, Any]:
         if key in working_state_of(sampler):
             continue
         variable, _, name = key.rpartition(".")
-        if variable and isinstance(problem, NamesReals):
+        if variable and model.design.has_names:
             shown.setdefault(name, {})[variable] = value.copy()
         else:
             shown[key] = value.copy()
     if moments := moments_of(setup, params):
-        named = problem.named_moments(moments) if isinstance(problem, NamesReals) else moments
+        named = model.design.named_moments(moments)
         shown |= dict(zip(("mean", "std"), named, strict=True))
     return shown
 
 
-def inputs_by_name(problem: NamesInputs, samples: Array) -> dict[str, Array]:
+def inputs_by_name(distribution: JointDistribution, samples: Array) -> dict[str, Array]:
     """Each random input in its own units, with a row for each sample."""
-    rows = problem.inputs_at(samples)
+    rows = distribution.inputs_at(samples)
     return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
 
 
 def by_entry(variables: Mapping[str, Any]) -> dict[str, Any]:
-    """With an array's entries named one by one, such as `load[2]`."""
+    """The variables, with an array's entries named one by one, such as `load[2]`."""
+    arrays = {name: np.array(value, dtype=object) for name, value in variables.items()}
     return {
-        f"{name}{list(at) or ''}": entry
-        for name, value in variables.items()
-        for at, entry in np.ndenumerate(np.array(value, dtype=object))
+        entry: value
+        for name, array in arrays.items()
+        for entry, value in zip(entry_names(name, array.shape), array.flat, strict=True)
     }
 
 
@@ -62,7 +64,7 @@ def tilted_quantity(stream: Mapping[str, float]) -> str:
 
 
 def moments_of(setup: Setup, params: Parameters) -> Moments | None:
-    """None where the sampler has none."""
+    """The sampler's means and stds; None where it has none."""
     return setup.sampler.moments(params) if isinstance(setup.sampler, HasMoments) else None
 
 
@@ -73,7 +75,7 @@ class WarmStart:
         self._setup, reals = setup, reals_in(setup.problem.space)
         self._sampler = setup.sampler if isinstance(setup.sampler, HasMoments) else None
         self._reals = reals[0] if reals and moments_of(setup, setup.sampler.initial()) else None
-        self._problem = setup.problem if isinstance(setup.problem, NamesReals) else None
+        self._design = model_of(setup.problem).design
 
     def __call__(self, last: Parameters, mean: Any, std: Any) -> Parameters:
         """What is not given is the last mean, and the first std."""
@@ -88,8 +90,7 @@ class WarmStart:
             self._by_name("std", std, self._reals.std),
         ]
         moments = given[0][0], given[1][0]
-        if self._problem:
-            moments = self._problem.with_moments(moments, given[0][1], given[1][1])
+        moments = self._design.with_moments(moments, given[0][1], given[1][1])
         if not np.isfinite(moments[0]).all():
             raise OptionError("mean", "every entry must be finite.")
         if not (moments[1].min() > 0 and moments[1].max() < np.inf):
@@ -98,9 +99,9 @@ class WarmStart:
 
     def _by_name(self, key: str, given: Any, usual: Any) -> tuple[Any, Mapping[str, Any]]:
         """A problem without named variables takes an array."""
-        if given is None or (self._problem and isinstance(given, Mapping)):
+        if given is None or (self._design.has_names and isinstance(given, Mapping)):
             return usual.copy(), given or {}
-        if self._problem:
+        if self._design.has_names:
             raise OptionError(key, "expected a mapping from variables' names to their values.")
         try:
             return np.full(len(usual), given, dtype=float), {}

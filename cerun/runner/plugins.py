@@ -19,7 +19,7 @@ from cerun.samplers.product import ProductSampler
 
 
 @dataclass(frozen=True)
-class Choice(Generic[Plugin]):
+class PluginChoice(Generic[Plugin]):
     """A plugin class with its validated options."""
 
     kind: str
@@ -73,7 +73,7 @@ def as_section(written: Any, kind: str, document: Document) -> dict[str, Any]:
 
 def choose(
     registry: Registry[Plugin], section: dict[str, Any], document: Document
-) -> Choice[Plugin]:
+) -> PluginChoice[Plugin]:
     """Load the class that a section names, and validate the section against its options."""
     kind, name = registry.kind, section.get("name")
     if not isinstance(name, str):
@@ -86,7 +86,7 @@ def choose(
     given = {key: value for key, value in section.items() if key != "name"}
     given = choose_alternative(plugin.Options, given, document, kind)
     options = validate(plugin.Options, given, document, kind)
-    return Choice(kind, absolute_reference(registry.aliases.get(name, name)), plugin, options)
+    return PluginChoice(kind, absolute_reference(registry.aliases.get(name, name)), plugin, options)
 
 
 def fits(sampler: type[Sampler], space: Space, needs_density: bool) -> bool:
@@ -96,8 +96,8 @@ def fits(sampler: type[Sampler], space: Space, needs_density: bool) -> bool:
     return can_draw(sampler, space) and (has_density(sampler) or not needs_density)
 
 
-def build_sampler(choice: Choice[Sampler], space: Space, document: Document) -> Sampler:
-    """In a product, the chosen sampler draws each part that it can. Others get their usual."""
+def build_sampler(choice: PluginChoice[Sampler], space: Space, document: Document) -> Sampler:
+    """Build the sampler. In a product, parts that it cannot draw get their usual sampler."""
     if can_draw(choice.plugin, space):
         return choice.build(document, space)
     if not isinstance(space, Product):
@@ -108,7 +108,7 @@ def build_sampler(choice: Choice[Sampler], space: Space, document: Document) -> 
 
 
 def fitting_samplers(space: Space, needs_density: bool) -> Iterator[str]:
-    """Their names, in the registry's order of preference."""
+    """The names of the samplers that can draw the space, the preferred one first."""
 
     def names() -> Iterator[str]:
         yield from SAMPLERS.built_in

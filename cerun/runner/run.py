@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from cerun.engine.contracts.abilities import DoubtsCalls, IsCostly
-from cerun.engine.evaluation.evaluator import Evaluator, InProcess
+from cerun.engine.contracts.parts import model_of
+from cerun.engine.evaluation.evaluator import Evaluator, InProcess, MakesCalls
 from cerun.engine.steps import Record, Step, Totals
 from cerun.errors import InputError
 from cerun.formats.files.text import relative_if_possible
 from cerun.parallel.threads import Threads
 from cerun.parallel.workers import Workers
 from cerun.result import Result, SolveResult
+from cerun.runner.calls.evaluator import ThroughStore
+from cerun.runner.calls.store import CallStore
 from cerun.runner.experiment import Experiment
-from cerun.runner.logged import Logged
 from cerun.runner.tasks.table import task_for
 from cerun.traces.call_log import claim_log_path, log_beside
 from cerun.traces.codec import decode
@@ -33,7 +34,7 @@ class Listener(Protocol):
 
 
 @dataclass(frozen=True)
-class Outputs:
+class OutputFiles:
     """The files that a run writes."""
 
     # A file, or a folder for a new one.
@@ -60,15 +61,14 @@ class Run:
     def __init__(
         self,
         experiment: Experiment,
-        outputs: Outputs = Outputs(),
+        outputs: OutputFiles = OutputFiles(),
         workers: Workers | None = None,
         resumed: Trace | None = None,
     ) -> None:
         self.experiment = experiment
-        self.evaluator = _evaluator(experiment, workers)
-        self._logged = None
-        if _is_logged(experiment, outputs, resumed):
-            self.evaluator = self._logged = Logged(self.evaluator, experiment)
+        caller = _evaluator(experiment, workers)
+        self._store = CallStore(experiment) if _is_logged(experiment, outputs, resumed) else None
+        self.evaluator: Evaluator = ThroughStore(caller, self._store) if self._store else caller
         with experiment.document.blaming():
             self.task = task_for(experiment.command)(experiment, self.evaluator)
             self._start = _checkpoint(resumed, self.task.loop.start())
@@ -93,12 +93,12 @@ class Run:
         self._is_resumed, self._log_path = resumed is not None, None
         self._is_in_place = resumed is not None and are_one(resumed.path, self._trace_path)
         self.evaluator.meter.counts = resumed.counts if resumed else {}
-        if self._logged and (log := outputs.log or _usual_log(resumed, self._trace_path)):
+        if self._store and (log := outputs.log or _usual_log(resumed, self._trace_path)):
             self._log_path = claim_log_path(log, [*in_use, *filter(None, [self._trace_path])])
 
     @property
     def spent(self) -> Totals:
-        """What it begins with."""
+        """The totals that the run begins with, which are 0 unless it is resumed."""
         spent: Totals = self._start
         return spent
 
@@ -129,14 +129,14 @@ class Run:
     ) -> Ending:
         state, recorder = self._start, self._recorder()
         try:
-            if self._logged and self._log_path:
-                self._logged.open(self._log_path, state.iterations if self._is_resumed else None)
+            if self._store and self._log_path:
+                self._store.open(self._log_path, state.iterations if self._is_resumed else None)
             if recorder:
                 self.evaluator.meter.on_new_counts = recorder.note_counts
                 recorder.open()
             for step in self._steps(state, is_enough):
                 state = step.state
-                for listener in filter(None, [self._logged, recorder, *listeners]):
+                for listener in filter(None, [self._store, recorder, *listeners]):
                     listener.on_step(step)
         except (KeyboardInterrupt, BrokenPipeError) as error:
             return Ending(self._finish(recorder, state, "interrupted"), state, error)
@@ -172,21 +172,21 @@ class Run:
         unlogged = self._close_log()
         result = self.task.result(state, stop_reason)
         unwritten = [*self._write_solution(result), *unlogged]
-        problem, counts = self.experiment.problem, self.evaluator.meter.counts
-        doubts = problem.doubts_of_calls(counts) if isinstance(problem, DoubtsCalls) else []
+        simulator = model_of(self.experiment.problem).simulator
+        doubts = simulator.doubts_of_calls(self.evaluator.meter.counts)
         warnings = [*self.cautions, *doubts, *result.warnings, *unwritten, *causes]
         result = replace(result, warnings=warnings)
         return recorder.close(result) if recorder else result
 
     def _close_log(self) -> list[str]:
-        """Any warning that comes of it."""
-        if not self._logged:
+        """Close the log, and give a warning if it lacks calls."""
+        if not self._store:
             return []
-        self._logged.log.close()
-        return [fault] if (fault := self._logged.log.fault) else []
+        self._store.log.close()
+        return [fault] if (fault := self._store.log.fault) else []
 
     def _write_solution(self, result: Result) -> list[str]:
-        """Any warning that comes of it."""
+        """Write the solution if that was asked for, and give a warning if it could not be."""
         if not (self._solution_path and isinstance(result, SolveResult)):
             return []
         if not result.found or result.best_value is None:
@@ -199,7 +199,7 @@ class Run:
         return []
 
 
-def _evaluator(experiment: Experiment, workers: Workers | None) -> Evaluator:
+def _evaluator(experiment: Experiment, workers: Workers | None) -> MakesCalls:
     local_search = experiment.config.get("local_search", False)
     has_threads = experiment.problem.batching(local_search).threads
     # Kernels on threads use every core of this machine already.
@@ -210,10 +210,10 @@ def _evaluator(experiment: Experiment, workers: Workers | None) -> Evaluator:
     return OnWorkers(experiment, workers)
 
 
-def _is_logged(experiment: Experiment, outputs: Outputs, resumed: Trace | None) -> bool:
+def _is_logged(experiment: Experiment, outputs: OutputFiles, resumed: Trace | None) -> bool:
     if outputs.log is not None:
         return str(outputs.log) != os.devnull
-    is_costly = isinstance(experiment.problem, IsCostly) and experiment.problem.is_costly
+    is_costly = model_of(experiment.problem).simulator.is_costly
     has_log = resumed is not None and log_of(resumed).exists()
     return outputs.trace is not None and (is_costly or has_log)
 

@@ -17,7 +17,10 @@ def scored_elsewhere(**variables: Any) -> float:
 
 
 def experiment_to_view(trace: Trace, live: Mapping[str, Any]) -> Experiment:
-    """`live` has the problem's options that were Python objects, if they are still there."""
+    """A stored run's experiment, to be drawn or read but not run.
+
+    `live` has the problem's options that were Python objects, if they are still there.
+    """
     document = document_of(trace)
     problem = document.data["problem"]
     problem |= {key: scored_elsewhere for key, value in problem.items() if is_name_of_live(value)}
@@ -28,6 +31,9 @@ def experiment_to_view(trace: Trace, live: Mapping[str, Any]) -> Experiment:
 
 
 def last_parameters(experiment: Experiment, state: Any, trace: Trace) -> Parameters | None:
-    """Those of a state, or else of the trace's checkpoint. None if no sampler drew the answer."""
+    """The sampler's parameters in a state, or else in the trace's checkpoint.
+
+    They are None if no sampler drew the answer.
+    """
     run = Run(experiment, resumed=trace)
     return run.task.parameters(run.spent if state is None else state)

@@ -4,22 +4,22 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from cerun.engine.arrays import Array, Parameters
+from cerun.engine.arrays import Array, Moments, Parameters
 from cerun.engine.contracts.abilities import (
+    AdaptsCovariance,
+    HasMoments,
     HasOwnCoordinates,
-    InvertsCoordinates,
     adapts_covariance,
     decoder_of,
     encoder_of,
     working_state_of,
 )
-from cerun.engine.contracts.moments import HasMoments, Moments
 from cerun.engine.contracts.sampler import Draw, Sampler
 from cerun.engine.contracts.spaces import Product
 from cerun.samplers.drawing import PreparedSampler
 
 
-class ProductSampler(PreparedSampler, HasOwnCoordinates, InvertsCoordinates, HasMoments):
+class ProductSampler(PreparedSampler, HasOwnCoordinates, AdaptsCovariance, HasMoments):
     """A parameter is named `part.name`, or just `name` in the part without a name."""
 
     spaces = (Product,)

@@ -5,7 +5,7 @@ from time import perf_counter
 
 from cerun.parallel.workers import Workers
 from cerun.sweeps.jobs import Outcome, run_missing, stored_outcomes
-from cerun.sweeps.plan import Plan
+from cerun.sweeps.plan import SweepPlan
 from cerun.sweeps.summary import write_summary
 
 SECONDS_BETWEEN_SUMMARIES = 10
@@ -14,7 +14,7 @@ SECONDS_BETWEEN_SUMMARIES = 10
 class Completion:
     """Its `outcomes` are whole at every moment, so that an interruption loses none."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: SweepPlan) -> None:
         plan.write()
         self._plan = plan
         self.outcomes = [outcome for outcome in stored_outcomes(plan) if not outcome.error]

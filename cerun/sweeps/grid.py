@@ -50,16 +50,16 @@ def parse_grid(axes: Sequence[str], seeds: int) -> list[dict[str, str]]:
     values: dict[str, list[str]] = {}
     for axis in axes:
         key, equals, text = axis.partition("=")
-        if not equals or key in values or key == "seed":
-            raise InputError(
-                f"--over {axis}: write KEY=V1,V2, each key once, and seeds as --seeds."
-            )
+        if not equals or key in values:
+            raise InputError(f"--over {axis}: write KEY=V1,V2, and each key once.")
         values[key] = split_values(text)
     return combinations(values, seeds)
 
 
 def combinations(values: Mapping[str, Sequence[Value]], seeds: int) -> list[dict[str, Value]]:
     """Each with one value of every key. Refused if, on so many seeds, they are too many runs."""
+    if "seed" in values:
+        raise InputError("seed cannot be swept as a key. List the seeds as --seeds, or `seeds`.")
     runs = seeds * math.prod(map(len, values.values()))
     limits.require_at_most(runs, limits.SWEEP_RUNS, "The number of runs")
     return [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]

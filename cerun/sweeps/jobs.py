@@ -17,8 +17,8 @@ from cerun.parallel.workers import Workers, WorkersLost
 from cerun.result import Result
 from cerun.runner.experiment import Experiment
 from cerun.runner.remote.payload import Payload, Reply
-from cerun.runner.run import Listener, Outputs, Run
-from cerun.sweeps.plan import Plan
+from cerun.runner.run import Listener, OutputFiles, Run
+from cerun.sweeps.plan import SweepPlan
 from cerun.traces.call_log import append_log, log_beside
 from cerun.traces.recorder import SAVING_SHARE, SECONDS_BETWEEN_SAVES
 from cerun.traces.storage import replace_atomically
@@ -37,7 +37,7 @@ class Outcome:
     error: str | None = None
 
 
-def stored_outcomes(plan: Plan) -> list[Outcome]:
+def stored_outcomes(plan: SweepPlan) -> list[Outcome]:
     """An outcome for each run that has finished or failed."""
     outcomes = []
     for setting, seed, path in plan.runs():
@@ -49,7 +49,7 @@ def stored_outcomes(plan: Plan) -> list[Outcome]:
     return outcomes
 
 
-def run_missing(plan: Plan, done: list[Outcome], workers: Workers | None) -> Iterator[Outcome]:
+def run_missing(plan: SweepPlan, done: list[Outcome], workers: Workers | None) -> Iterator[Outcome]:
     """Outcomes as they come. A run that was interrupted goes on from its trace."""
     is_remote = workers is not None and not workers.are_local
 
@@ -126,7 +126,7 @@ class _Job:
     def run_into(self, path: Path, listeners: Sequence[Listener] = ()) -> Outcome:
         try:
             source = self.source.unpack() if isinstance(self.source, Payload) else self.source
-            experiment, outputs = source.with_seed(self.seed), Outputs(path, self.path)
+            experiment, outputs = source.with_seed(self.seed), OutputFiles(path, self.path)
             # On a remote worker, it must not find the log that only this machine is to write.
             earlier = self.earlier and replace(self.earlier, path=path)
             result = Run(experiment, outputs, resumed=earlier).execute(listeners)

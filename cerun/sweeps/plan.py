@@ -69,7 +69,7 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """Every setting is to run on every seed."""
 
     folder: Path
@@ -88,13 +88,13 @@ class Plan:
         grid: list[dict[str, str]],
         seeds: list[int],
         folder: Path,
-    ) -> "Plan":
+    ) -> "SweepPlan":
         """From the command line's words."""
         documents = (
             (values, load_document(config).assign([*overrides, *map("=".join, values.items())]))
             for values in grid
         )
-        return Plan.of_documents(documents, seeds, folder)
+        return SweepPlan.of_documents(documents, seeds, folder)
 
     @staticmethod
     def of_documents(
@@ -102,7 +102,7 @@ class Plan:
         seeds: list[int],
         folder: Path,
         out_name: str = "--out",
-    ) -> "Plan":
+    ) -> "SweepPlan":
         """Every setting is checked here, before any run, and so is the folder."""
         settings, cautions, live = [], [], []
         for values, document in documents:
@@ -112,15 +112,17 @@ class Plan:
             cautions += (run := Run(checked)).cautions
             settings.append(Setting.of(values, run))
             live.append(checked.callables)
-        plan = Plan(folder, settings, seeds, [*dict.fromkeys(cautions)], live, out_name)
+        plan = SweepPlan(folder, settings, seeds, [*dict.fromkeys(cautions)], live, out_name)
         return plan._joined_to_folder()
 
     @staticmethod
-    def read(folder: Path) -> "Plan":
+    def read(folder: Path) -> "SweepPlan":
         """The plan that a folder holds."""
         data = versioned_data(read_text(folder / SWEEP_FILE, limits.TRACE_BYTES), "sweep")
         try:
-            return Plan(folder, [Setting(**setting) for setting in data["settings"]], data["seeds"])
+            return SweepPlan(
+                folder, [Setting(**setting) for setting in data["settings"]], data["seeds"]
+            )
         except (KeyError, TypeError):
             raise InputError(f"{folder / SWEEP_FILE} is damaged.") from None
 
@@ -140,14 +142,14 @@ class Plan:
         experiment.require_unchanged_files()
         return experiment
 
-    def _joined_to_folder(self) -> "Plan":
+    def _joined_to_folder(self) -> "SweepPlan":
         """The same sweep may come again, also with more seeds. It then goes on as it began."""
         if not is_sweep(self.folder):
             own = [self.folder / SUMMARY_FILE, *(path for *_, path in self.runs())]
             if not any(path.exists() for path in own):
                 return self
         else:
-            earlier = Plan.read(self.folder)
+            earlier = SweepPlan.read(self.folder)
             if len(earlier.settings) == len(self.settings) and {*earlier.seeds} <= {*self.seeds}:
                 pairs = zip(self.settings, earlier.settings, strict=True)
                 settings = [self._continued(ours, theirs) for ours, theirs in pairs]

@@ -12,11 +12,11 @@ from cerun.formats.cells import as_inert_text
 from cerun.result import Z_95, EstimateResult, Result, SolveResult
 from cerun.runner.tasks.table import task_for
 from cerun.sweeps.jobs import Outcome
-from cerun.sweeps.plan import SUMMARY_FILE, Plan, Setting
+from cerun.sweeps.plan import SUMMARY_FILE, Setting, SweepPlan
 from cerun.traces.storage import replace_atomically
 
 
-def run_row(plan: Plan, outcome: Outcome) -> dict[str, Any]:
+def run_row(plan: SweepPlan, outcome: Outcome) -> dict[str, Any]:
     """The swept keys, the seed, the result's fields and any error."""
     fields = outcome.result.to_dict() if outcome.result else {}
     return (
@@ -27,7 +27,7 @@ def run_row(plan: Plan, outcome: Outcome) -> dict[str, Any]:
     )
 
 
-def write_summary(plan: Plan, outcomes: list[Outcome]) -> None:
+def write_summary(plan: SweepPlan, outcomes: list[Outcome]) -> None:
     """Replace the sweep's CSV file."""
     rows = [run_row(plan, o) for o in sorted(outcomes, key=lambda o: (o.setting, o.seed))]
     columns = dict.fromkeys(key for row in rows for key in row if key != "error")
@@ -112,7 +112,7 @@ class Figures:
         return statistics.stdev(self.values) if len(self.values) > 1 else None
 
 
-def figures_by_setting(plan: Plan, outcomes: list[Outcome]) -> list[Figures]:
+def figures_by_setting(plan: SweepPlan, outcomes: list[Outcome]) -> list[Figures]:
     """In the plan's order."""
     grouped: list[list[Outcome]] = [[] for _ in plan.settings]
     for outcome in sorted(outcomes, key=lambda outcome: outcome.seed):

@@ -1,6 +1,6 @@
 """A CSV file with a row for each call of a model, from which a resumed run takes them back.
 
-The last column names the call, and has a checksum of its numbers. So a row that was cut short by
+The last column has the call's key, and a checksum of its numbers. So a row that was cut short by
 a kill, or rounded by a spreadsheet, is never taken back.
 """
 
@@ -92,7 +92,7 @@ class CallLog:
         self.fault: str | None = None
 
     def open(self, path: Path, from_iteration: int | None) -> dict[str, LoggedCall]:
-        """Begin afresh for None. Or go on, and give the calls from that iteration on by name."""
+        """Begin afresh for None. Or go on, and give the calls from that iteration on by key."""
         self._path, earlier = path, dict[str, LoggedCall]()
         try:
             if from_iteration is not None and self._path.exists():
@@ -111,17 +111,17 @@ class CallLog:
         variables: Mapping[str, Any],
         call: LoggedCall,
         seconds: float,
-        name: str | None,
+        key: str | None,
     ) -> None:
-        """A call without a name stopped the run, and is to be made again. See `flush`."""
+        """A call without a key stopped the run, and is to be made again. See `flush`."""
         if self._file is None:
             return
         numbers = [_number(value) for value in (*call.outputs, call.score, call.violation)]
         status = "ok" if call.score == call.score else "not a number"
         if call.fault:
-            status = (FAILED if name else STOPPED) + " ".join(call.fault.split())
+            status = (FAILED if key else STOPPED) + " ".join(call.fault.split())
         cells = (_text(v) if isinstance(v, str) else v for v in variables.values())
-        checked = f"{name}-{_checksum(numbers)}" if name else ""
+        checked = f"{key}-{_checksum(numbers)}" if key else ""
         try:
             if not self._has_header:
                 self._writer.writerow(_header([*variables, *self.outputs]))
@@ -170,11 +170,11 @@ class CallLog:
                 with suppress(ValueError, csv.Error):
                     if int(line.partition(",")[0]) >= from_iteration:
                         *numbers, status, _, checked = _last_cells(line, width)
-                        name, _, checksum = checked.rpartition("-")
+                        key, _, checksum = checked.rpartition("-")
                         if checksum == _checksum(numbers):
                             *outputs, score, violation = map(_parsed, numbers)
                             fault = status.removeprefix(FAILED) * status.startswith(FAILED)
-                            calls[name] = LoggedCall(outputs, score, violation, fault)
+                            calls[key] = LoggedCall(outputs, score, violation, fault)
         return calls
 
 

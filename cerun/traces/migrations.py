@@ -1,15 +1,13 @@
 """Brings what an earlier cerun stored up to today's format, one version at a time.
 
 A change to a stored field needs a step here. So does a change to what a config's value means. A
-new key with a default needs none. Steps work on plain JSON data, and import nothing of cerun's.
+new key with a default needs none. Steps work on plain JSON data, and never on cerun's classes.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
-Data = dict[str, Any]
-_TOTALS = ("iterations", "evaluations", "failures", "seconds")
+from cerun.traces.states_of_format_2 import TOTALS, Data, state_from_2
 
 
 def _trace_from_1(trace: Data) -> Data:
@@ -41,7 +39,7 @@ def _config_from_1(config: Data, about: Data) -> Data:
 
 def _estimation_state_from_1(state: Data) -> Data | None:
     """In format 1, one kind of state served an exact mean and importance sampling alike."""
-    totals = {key: state[key] for key in _TOTALS}
+    totals = {key: state[key] for key in TOTALS}
     if not state["evaluations"]:
         return None
     if state["exact"] is not None:
@@ -84,12 +82,9 @@ def _config_from_2(config: Data, command: str) -> Data:
 
 
 def _trace_from_2(trace: Data) -> Data:
-    """In format 2, importance sampling that a surrogate guided had no check beside it."""
     trace = trace | {"config": _config_from_2(trace["config"], trace["command"])}
-    with suppress(KeyError, TypeError):
-        if "design" in (state := trace["state"]):
-            totals = {key: state[key] for key in _TOTALS}
-            return trace | {"state": totals | {"importance": state, "splitting": {}}}
+    with suppress(KeyError, TypeError, AttributeError):
+        return trace | {"state": state_from_2(trace["state"], trace["command"])}
     return trace
 
 

@@ -10,7 +10,7 @@ from cerun.engine.arrays import largest
 from cerun.engine.contracts.sampler import generator_to_fit
 from cerun.engine.contracts.spaces import Reals
 from cerun.engine.optimize.state import Descent
-from cerun.engine.streams import Purpose, Stream
+from cerun.engine.random_keys import Purpose, RandomKey
 from cerun.samplers.continuous.normal import Normal
 from cerun.samplers.continuous.normal_mixture import NormalMixture
 
@@ -39,7 +39,7 @@ def test_clip_is_numpys(low, high):
 
 
 def test_a_subclass_with_a_fit_of_its_own_gets_a_generator():
-    space, stream = reals([0, 0], [1, 1]), Stream(3)
-    assert generator_to_fit(Normal(space, Normal.Options()), stream) is None
-    rng = generator_to_fit(NormalMixture(space, NormalMixture.Options()), stream)
-    assert rng.random() == stream.generator(Purpose.FIT).random()
+    space, random_key = reals([0, 0], [1, 1]), RandomKey(3)
+    assert generator_to_fit(Normal(space, Normal.Options()), random_key) is None
+    rng = generator_to_fit(NormalMixture(space, NormalMixture.Options()), random_key)
+    assert rng.random() == random_key.generator(Purpose.FIT).random()

@@ -163,7 +163,7 @@ def test_a_larger_budget_never_leaves_a_surrogate_a_smaller_final_sample(budgets
         resolve(load_document("structure", **{"stop.max_evaluations": budget})).plan
         for budget in budgets
     )
-    assert smaller.estimator == larger.estimator == "guided"
+    assert smaller.has("learning") and larger.has("learning")
     # The learning grows by ten calls at a time.
     assert smaller.parts[-1].most_calls <= larger.parts[-1].most_calls + 10
     assert sum(part.most_calls for part in larger.parts) <= budgets[1]

@@ -6,7 +6,7 @@ from cerun.cli.commands.show import traces_in
 from cerun.cli.output import terminal
 from cerun.plots import require_matplotlib
 from cerun.sweeps.jobs import stored_outcomes
-from cerun.sweeps.plan import Plan
+from cerun.sweeps.plan import SweepPlan
 from cerun.sweeps.summary import figures_by_setting
 from cerun.sweeps.warnings import gathered_warnings
 from cerun.traces.storage import is_sweep
@@ -19,7 +19,7 @@ def plot_stored(path: Path, out: Path) -> None:
 
     canvas.check_destination(out)
     if is_sweep(path):
-        plan = Plan.read(path)
+        plan = SweepPlan.read(path)
         settings = figures_by_setting(plan, stored_outcomes(plan))
         picture = sweep.of_sweep(settings)
         terminal.warn(*gathered_warnings(settings))

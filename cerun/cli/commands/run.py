@@ -11,13 +11,13 @@ from cerun.cli.output.iteration_table import IterationTable
 from cerun.cli.output.progress import RunProgress
 from cerun.errors import RunError
 from cerun.parallel.choice import open_workers
-from cerun.planning.calls import budget_of
+from cerun.planning.limits import budget_of
 from cerun.planning.plan import Plan
 from cerun.report import views
 from cerun.result import Result
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import Experiment, resolve
-from cerun.runner.run import Ending, Outputs, Run
+from cerun.runner.run import Ending, OutputFiles, Run
 from cerun.traces.trace import Trace
 
 
@@ -59,7 +59,7 @@ def print_check(experiment: Experiment) -> None:
 
 
 def run_and_print(
-    experiment: Experiment, outputs: Outputs, flags: Flags, resumed: Trace | None = None
+    experiment: Experiment, outputs: OutputFiles, flags: Flags, resumed: Trace | None = None
 ) -> Status:
     """Build the run and execute it, with its table and its answer on the screen."""
     try:

@@ -12,7 +12,7 @@ from cerun.report import views
 from cerun.report.numbers import show_number
 from cerun.runner.tasks.table import task_for
 from cerun.sweeps.jobs import stored_outcomes
-from cerun.sweeps.plan import Plan
+from cerun.sweeps.plan import SweepPlan
 from cerun.sweeps.summary import figures_by_setting, value_of
 from cerun.sweeps.warnings import gathered_warnings
 from cerun.traces.storage import is_sweep, trace_paths
@@ -28,7 +28,7 @@ def show_stored(path: Path, as_json: bool) -> None:
         for trace in traces_in(path):
             terminal.say(json.dumps(trace.result and trace.result.to_dict()))
     elif is_sweep(path):
-        plan = Plan.read(path)
+        plan = SweepPlan.read(path)
         print_settings(settings := figures_by_setting(plan, outcomes := stored_outcomes(plan)))
         terminal.warn(*gathered_warnings(settings))
         for outcome in outcomes:

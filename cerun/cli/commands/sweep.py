@@ -19,21 +19,21 @@ from cerun.report.numbers import show_interval, show_number
 from cerun.sweeps.completion import Completion
 from cerun.sweeps.grid import parse_grid, parse_seeds
 from cerun.sweeps.jobs import Outcome
-from cerun.sweeps.plan import SUMMARY_FILE, Plan
+from cerun.sweeps.plan import SUMMARY_FILE, SweepPlan
 from cerun.sweeps.summary import Figures, figures_by_setting, run_row
 from cerun.sweeps.warnings import gathered_warnings
 
 
 def plan_sweep(
     config: str, overrides: Sequence[str], over: Sequence[str], seeds: str, out: Path
-) -> Plan:
+) -> SweepPlan:
     """From the command line's words to a checked plan."""
     numbers = parse_seeds(seeds)
     with terminal.prints_diverted():
-        return Plan.of(config, overrides, parse_grid(over, len(numbers)), numbers, out)
+        return SweepPlan.of(config, overrides, parse_grid(over, len(numbers)), numbers, out)
 
 
-def run_sweep(plan: Plan, flags: Flags) -> Status:
+def run_sweep(plan: SweepPlan, flags: Flags) -> Status:
     """Run what is missing, and print the closing table."""
     terminal.warn(*plan.cautions)
     with open_workers(flags.workers, flags.scheduler) as workers:
@@ -57,14 +57,14 @@ def run_sweep(plan: Plan, flags: Flags) -> Status:
     return Status.ANSWER if any(o.result and o.result.found for o in outcomes) else Status.NO_ANSWER
 
 
-def tell_failure(plan: Plan, outcome: Outcome) -> None:
+def tell_failure(plan: SweepPlan, outcome: Outcome) -> None:
     """Print why a run failed, if it did."""
     if outcome.error:
         label = plan.settings[outcome.setting].label
         terminal.complain("error", f"{label}, seed {outcome.seed}: {outcome.error}")
 
 
-def _watch(completion: Completion, plan: Plan, workers: Workers | None, flags: Flags) -> None:
+def _watch(completion: Completion, plan: SweepPlan, workers: Workers | None, flags: Flags) -> None:
     try:
         with terminal.prints_diverted(), ExitStack() as stack:
             if not flags.quiet and not flags.as_json:
@@ -79,7 +79,7 @@ def _watch(completion: Completion, plan: Plan, workers: Workers | None, flags: F
         terminal.warn(unfinished(plan, completion.outcomes))
 
 
-def unfinished(plan: Plan, outcomes: list[Outcome]) -> str:
+def unfinished(plan: SweepPlan, outcomes: list[Outcome]) -> str:
     """A sentence on how far the sweep is, and how to go on."""
     runs = counted(plan.run_count, "run")
     return f"{len(outcomes):,} of {runs} have ended. `cerun resume {plan.folder}` goes on."

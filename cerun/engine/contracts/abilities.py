@@ -4,120 +4,18 @@ An ability is a protocol. A plugin that needs one implements it, and every other
 it. The functions here say what holds for a plugin without the ability.
 """
 
-import math
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from cerun.common.failed_calls import FailedCalls
-from cerun.common.wording import shortened
-from cerun.engine.arrays import Array, Parameters
+from cerun.engine.arrays import Array, Moments, Parameters
 from cerun.engine.contracts.options import Idle
-from cerun.engine.contracts.problem import Answer, Counts, Problem, Scores
+from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import RandomInputs, Space
 
-
-class ScoresEach(Protocol):
-    """A problem whose `Batching` is divisible, so that its rows can be shared among workers."""
-
-    def score_each(self, samples: Array, seeds: Array) -> Array | Scores:
-        """Like `score`, but a row's score depends only on that row and its seed."""
-
-
-@runtime_checkable
-class NamesVariables(Protocol):
-    """A problem whose candidates are named variables."""
-
-    def solutions(self, samples: Array) -> list[Any]:
-        """Each row as the user's own code takes it."""
-
-    def arrays(self, samples: Array) -> dict[str, Array]:
-        """An array for each variable, whose first axis is over the rows."""
-
-    def show(self, candidate: Array) -> str:
-        """A candidate, for an error message."""
-
-
-@runtime_checkable
-class NamesOutputs(Protocol):
-    """A problem whose `Scores.entries` are outputs that a user wants to see."""
-
-    def output_columns(self) -> list[str]:
-        """A name for each."""
-
-    def answer_with(self, candidate: Array, value: float, outputs: Array) -> Answer:
-        """Like `answer`, for a candidate whose outputs are known."""
-
-
-@runtime_checkable
-class IsCostly(Protocol):
-    """A problem whose calls may be worth logging without being asked."""
-
-    is_costly: bool
-
-
-@runtime_checkable
-class MayFail(Protocol):
-    """A problem that says what becomes of a call that fails."""
-
-    failure_is_event: bool
-    # Where their folders are kept, if calls have folders.
-    failed_calls: FailedCalls | None
-
-    def advice_on_failures(self) -> str:
-        """To follow a warning of them: where to find out more, after a space; or nothing."""
-
-
-@runtime_checkable
-class DoubtsCalls(Protocol):
-    """A problem whose calls count something that should be the same in all of them."""
-
-    def doubts_of_calls(self, counts: Counts) -> list[str]:
-        """Warnings, from the `Scores.counts` of the whole run."""
-
-
-@runtime_checkable
-class DoubtsEvents(Protocol):
-    """A problem whose random inputs may not be known well enough where an event lies."""
-
-    def doubts_of_event(self, examples: Array | None) -> list[str]:
-        """Warnings, from some points that are drawn from the event. None if it was not found."""
-
-
-@runtime_checkable
-class NamesInputs(Protocol):
-    """A problem whose random inputs have names, and units of their own."""
-
-    def inputs_at(self, samples: Array) -> list[dict[str, Any]]:
-        """Each row's values, as plain data."""
-
-
-@runtime_checkable
-class Simulates(Protocol):
-    """A problem whose score may come from a simulation with randomness of its own."""
-
-    # It is told the level that is aimed at, and may stop there.
-    stops_at_level: bool
-
-    def tilted_streams(self, params: Parameters) -> dict[str, dict[str, float]]:
-        """For a user: each stream under the parameters' heaviest tilts. Empty if it has none."""
-
-    def advice_on_chance(self) -> str:
-        """To follow a warning of a poor estimate, after a space; or nothing."""
-
-
-@runtime_checkable
-class ReadsFiles(Protocol):
-    """A problem that reads files other than its options of the type `File`."""
-
-    def files(self) -> dict[str, Path]:
-        """Those files, by the option that leads to each."""
-
-    def folders(self) -> list[Path]:
-        """The folders that must exist for it, even if they hold none of those files."""
+AnySpace = TypeVar("AnySpace", bound=Space)
 
 
 @runtime_checkable
@@ -130,28 +28,19 @@ class Countable(Protocol):
 
 @runtime_checkable
 class HasOwnEvent(Protocol):
-    """A problem whose mean score is a probability already, so that it takes no event."""
+    """A problem whose mean score is the probability of an event of its own.
 
-    mean_is_probability: bool
-
-
-@runtime_checkable
-class KnowsMean(Protocol):
-    """A problem that can have the mean of its score without a sample."""
+    Its `draw` gets the details of an estimate, and no solution.
+    """
 
     def has_exact_mean(self) -> bool:
-        """Whether that holds for this instance."""
+        """Whether the probability of this instance can be had without a sample."""
 
     def exact_mean(self) -> float:
-        """The mean itself, which may take long."""
-
-
-@runtime_checkable
-class ExplainsMean(Protocol):
-    """A problem that can say what its mean is due to. Its `draw` gets that, and no solution."""
+        """That probability. Computing it may take long."""
 
     def details_of_mean(self, rng: np.random.Generator) -> Mapping[str, Any]:
-        """Further details of an estimate."""
+        """Further details of an estimate, which say what the probability is due to."""
 
 
 @runtime_checkable
@@ -165,20 +54,15 @@ class PrefersLocalSearch(Protocol):
 class FollowsBudget(Protocol):
     """A problem whose search is sized so that a descent converges in the time allowed."""
 
-    def adopt_budget(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
-        """Config keys, for a config that sets N to `size` or leaves it open. Under `problem` are
-        its own options that were left open, which it takes on.
+    def sized_for(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
+        """The config keys that suit this time, where N is `size` or is open.
 
-        They follow from a count of work and never from a clock, so a seed means the same anywhere.
+        Its own options are under `problem`. The keys follow from a count of work and never from a
+        clock, so a seed means the same anywhere.
         """
 
-
-@runtime_checkable
-class HasTailLimit(Protocol):
-    """A problem whose random inputs may not be right in their furthest tails."""
-
-    def tail_limit(self) -> tuple[float, str]:
-        """The chance that some input is beyond where it is right, and the worst one's name."""
+    def with_options(self, options: Mapping[str, Any]) -> Problem:
+        """The problem with the options that `sized_for` gave."""
 
 
 @runtime_checkable
@@ -190,40 +74,38 @@ class HasOwnCoordinates(Protocol):
 
 
 @runtime_checkable
-class InvertsCoordinates(Protocol):
-    """A sampler with coordinates of its own, in which a candidate from elsewhere can be put."""
+class AdaptsCovariance(Protocol):
+    """A sampler that is CMA-ES, or that may have CMA-ES as one of its parts."""
+
+    # Whether it draws its reals by CMA-ES, which a local method can help.
+    adapts_covariance: bool
+    # The parameters that serve its next update, and do not describe what it draws.
+    working_state: tuple[str, ...]
 
     def rows_for(self, candidates: Array) -> Array:
         """The inverse of `candidates`: up to rounding, but exactly for the space's start."""
 
 
 @runtime_checkable
-class AdaptsCovariance(Protocol):
-    """A sampler of reals that is no textbook CE, and so may be helped by a local method."""
+class HasMoments(Protocol):
+    """A sampler whose distribution of the reals has a centre and a spread."""
 
-    adapts_covariance: bool
+    def moments(self, params: Parameters) -> Moments | None:
+        """The means and stds before any bounds cut the distribution. None if it draws no reals."""
 
-
-@runtime_checkable
-class KeepsWorkingState(Protocol):
-    """A sampler with parameters that serve its next update, and do not describe what it draws."""
-
-    working_state: tuple[str, ...]
+    def centred(self, moments: Moments) -> Parameters:
+        """The parameters that a descent starts from, but with these moments."""
 
 
 @runtime_checkable
 class HasOwnInputs(Protocol):
-    """An importance density in coordinates of its own, in which likelihood ratios are taken."""
+    """An importance density that works in standard normal space, and explores on the way."""
 
+    # The inputs' distribution in its coordinates, in which likelihood ratios are taken.
     own_inputs: RandomInputs
 
-
-@runtime_checkable
-class Explores(Protocol):
-    """An importance density that spends draws on exploring while the levels rise."""
-
     def finalised(self, params: Parameters) -> Parameters:
-        """The parameters for the final sample, which need explore less."""
+        """The parameters for the final sample, which spends fewer draws on exploring."""
 
 
 @runtime_checkable
@@ -235,18 +117,11 @@ class WeighsByOutputs(Protocol):
 
 
 @runtime_checkable
-class WeighsByRank(Protocol):
-    """A sampler whose fit asks only which candidates are elite, and in which order."""
-
-    weighs_by_rank: bool
-
-
-@runtime_checkable
 class HasIdleOptions(Protocol):
     """A plugin with options that have no effect on some instances."""
 
     def idle_options(self) -> Iterable[Idle]:
-        """Those of this instance, by their full dotted keys."""
+        """The options that have no effect on this instance, by their full dotted keys."""
 
 
 @runtime_checkable
@@ -255,7 +130,7 @@ class ChecksSpace(Protocol):
 
     @classmethod
     def draws(cls, space: Space) -> bool:
-        """Whether it can draw this one."""
+        """Whether the sampler can draw this space."""
 
 
 @runtime_checkable
@@ -291,33 +166,19 @@ def decoder_of(sampler: Sampler) -> Callable[[Array], Array]:
 
 def encoder_of(sampler: Sampler) -> Callable[[Array], Array]:
     """From the problem's candidates to the sampler's rows."""
-    return sampler.rows_for if isinstance(sampler, InvertsCoordinates) else np.asarray
+    return sampler.rows_for if isinstance(sampler, AdaptsCovariance) else np.asarray
 
 
 def working_state_of(sampler: Sampler) -> tuple[str, ...]:
-    """The names of such parameters, if it has any."""
-    return sampler.working_state if isinstance(sampler, KeepsWorkingState) else ()
+    """The names of the parameters that only serve the sampler's next update."""
+    return sampler.working_state if isinstance(sampler, AdaptsCovariance) else ()
 
 
 def adapts_covariance(sampler: Sampler) -> bool:
-    """Whether the reals are drawn by such a sampler."""
+    """Whether the sampler draws its reals by CMA-ES."""
     return isinstance(sampler, AdaptsCovariance) and sampler.adapts_covariance
 
 
-def solutions_of(problem: Problem, samples: Array) -> list[Any]:
-    """Each row in the form of the answer's solution."""
-    if isinstance(problem, NamesVariables):
-        return problem.solutions(samples)
-    return [problem.answer(candidate, math.nan).solution for candidate in samples]
-
-
-def advice_on_failures(problem: Problem) -> str:
-    """To follow a warning of scores that were not usable."""
-    return problem.advice_on_failures() if isinstance(problem, MayFail) else ""
-
-
-def show_candidate(problem: Problem, candidate: Array) -> str:
-    """A candidate, for an error message."""
-    if isinstance(problem, NamesVariables):
-        return problem.show(candidate)
-    return shortened(str(candidate.tolist()), 200)
+def inputs_for(sampler: Sampler, space: AnySpace) -> AnySpace | RandomInputs:
+    """The space's distribution, in the sampler's coordinates."""
+    return sampler.own_inputs if isinstance(sampler, HasOwnInputs) else space

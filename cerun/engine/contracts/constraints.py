@@ -1,17 +1,8 @@
-"""The abilities by which a problem tells of its constraints. None of this is public interface."""
+"""How a problem tells of its constraints one by one. This is no public interface."""
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol
 
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.problem import Problem
-
-
-@runtime_checkable
-class Constrains(Protocol):
-    """A problem that can check its constraints apart from its score, as ask and tell needs."""
-
-    def constrain(self, samples: Array, values: Any) -> Any:
-        """The values, which were computed elsewhere, with the samples' violations."""
 
 
 class Constraints(Protocol):
@@ -28,32 +19,13 @@ class Constraints(Protocol):
     spares_calls: bool
 
     def margins(self, candidates: Array, outputs: Array | None) -> Array:
-        """A column for each; without outputs, for those that are known."""
+        """A column for each margin. Without outputs, only for the margins that need none."""
 
     def violations(self, candidates: Array, outputs: Array | None) -> Array:
-        """Each candidate's, as its score would report it."""
+        """Each candidate's violation, as its score would report it."""
 
     def known_violations(self, candidates: Array) -> Array:
         """The part of each candidate's violation that needs no call."""
 
     def doubts(self, sizes: Array) -> list[str]:
         """Warnings, from how large each margin was where the search began."""
-
-
-@runtime_checkable
-class HasMargins(Protocol):
-    """A problem that tells more of its constraints than the sum of their violations."""
-
-    def constraints(self) -> Constraints | None:
-        """None where it has none."""
-
-
-def constraints_of(problem: Problem) -> Constraints | None:
-    """None also for a problem that reports only a violation."""
-    return problem.constraints() if isinstance(problem, HasMargins) else None
-
-
-def has_equations(problem: Problem) -> bool:
-    """Whether the problem is known to have an equation among its constraints."""
-    constraints = constraints_of(problem)
-    return constraints is not None and bool(constraints.is_equation.any())

@@ -68,9 +68,9 @@ class Batching:
     _: KW_ONLY
     # Whether blocks may run on threads at once, which pays where they release Python's lock.
     threads: bool = False
-    # Take whole numbers in the sampler's narrow type, in which -x or 2 * x - 1 would wrap round.
+    # Take integers in the sampler's narrow type, in which -x or 2 * x - 1 would wrap round.
     narrow: bool = False
-    # The problem is a `ScoresEach`, so a block can be cut anywhere and shared among workers.
+    # Each row is a call with a seed of its own, so workers can share a block in any way.
     divisible: bool = False
 
 

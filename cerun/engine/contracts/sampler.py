@@ -12,7 +12,7 @@ import numpy as np
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.contracts import options
 from cerun.engine.contracts.spaces import Space
-from cerun.engine.streams import Purpose, Stream
+from cerun.engine.random_keys import Purpose, RandomKey
 
 # An injection of variance adds this share of the starting spread.
 WIDENING = 0.2
@@ -98,6 +98,6 @@ def closed_form(fit: Fit) -> Fit:
     return fit
 
 
-def generator_to_fit(sampler: Sampler, stream: Stream) -> Any:
+def generator_to_fit(sampler: Sampler, random_key: RandomKey) -> Any:
     """None for a fit in closed form."""
-    return None if hasattr(sampler.fit, "is_closed_form") else stream.generator(Purpose.FIT)
+    return None if hasattr(sampler.fit, "is_closed_form") else random_key.generator(Purpose.FIT)

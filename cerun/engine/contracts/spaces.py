@@ -18,7 +18,7 @@ class Space:
     """A candidate is a row of `size` numbers; a sample is a matrix of such rows."""
 
     noun: ClassVar[str] = "candidates"
-    # Whether its numbers are whole ones.
+    # Whether its numbers are integers.
     whole: ClassVar[bool] = True
     size: int
     # A candidate that is scored first, and that a search begins around.
@@ -59,7 +59,7 @@ class Policies(Choices):
 
 @dataclass(frozen=True, eq=False)
 class Allocations(Space):
-    """Whole numbers from 0 that sum to `total`."""
+    """Integers from 0 that sum to `total`."""
 
     noun = "allocations"
     total: int
@@ -118,15 +118,15 @@ class Reals(Space):
         return np.zeros(self.size, bool) if self.integers is None else self.integers
 
     def rounded(self, rows: Array) -> Array:
-        """With each integer in the middle of the values that stand for it."""
+        """The rows, with each integer in the middle of the values that stand for it."""
         return np.where(self.is_integer, self.next_integers(rows, 0), rows)
 
     def next_integers(self, row: Array, by: int) -> Array:
         """Each entry, were it an integer and moved by so many. It may leave the bounds."""
         if self.logarithms is None:
             return np.asarray(np.rint(row) + by)
-        whole = np.rint(np.exp(np.where(self.logarithms, row, 0))) + by
-        return np.where(self.logarithms, np.log(np.maximum(whole, 0.25)), np.rint(row) + by)
+        integers = np.rint(np.exp(np.where(self.logarithms, row, 0))) + by
+        return np.where(self.logarithms, np.log(np.maximum(integers, 0.25)), np.rint(row) + by)
 
     @cached_property
     def _common_bounds(self) -> tuple[float, float] | None:
@@ -134,7 +134,7 @@ class Reals(Space):
         return (float(self.low[0]), float(self.high[0])) if are_alike else None
 
     def clip(self, samples: Array) -> Array:
-        """In place."""
+        """Clip the samples to the bounds, in place."""
         if self._common_bounds is None:
             np.minimum(np.maximum(samples, self.low, out=samples), self.high, out=samples)
         elif self._common_bounds != (-np.inf, np.inf):

@@ -18,10 +18,10 @@ class Tiltable(Protocol):
         """The tilt that changes nothing."""
 
     def allowed(self, tilt: float) -> float:
-        """The nearest one that can be drawn from."""
+        """The nearest tilt that can be drawn from."""
 
     def log_density(self, tilt: float, counts: Array, sums: Array) -> Array:
-        """Over the nominal density, of so many draws whose statistics have these sums."""
+        """The log density over the nominal one, of so many draws with these sums."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +38,21 @@ class Streamed(RandomInputs):
 
     @staticmethod
     def of(normals: int, streams: Sequence[Tiltable]) -> "Streamed":
-        """With the size that they need."""
+        """The space of so many normals and these streams."""
         return Streamed(normals + 3 * len(streams) + 2, normals, streams)
 
     @property
     def seed(self) -> int:
-        """Its column."""
+        """The column of a run's seed."""
         return self.normals + len(self.streams)
 
     @property
     def level(self) -> int:
-        """Its column."""
+        """The column of the level at which a run may stop."""
         return self.seed + 1
 
     def tallies(self, samples: Array) -> list[Array]:
-        """The counts, and the sums."""
+        """Each run's counts of draws, and their sums."""
         return np.split(samples[:, self.level + 1 :], 2, axis=1)
 
     def before_run(self, samples: Array, level: float) -> Array:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.engine.estimate.diagnostics import k_hat
-from cerun.engine.estimate.estimator import Summary
 from cerun.engine.estimate.intervals import Unwidened, Widening, around_mean
+from cerun.engine.estimate.pareto import k_hat
 from cerun.engine.estimate.reservoir import Reservoir
 
 # The largest terms are kept for the tail diagnostic; this many serve 1.8 million non-zero terms.
@@ -24,6 +23,45 @@ class Points(NamedTuple):
     normals: Array
     losses: Array
     logs: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SampleMean:
+    """A sample's mean with its 95% interval, and what else its terms show.
+
+    `mean` and `interval` are in units of e^`log_unit`, since they may be beyond floating point.
+    """
+
+    log_unit: float = 0.0
+    mean: float = 0.0
+    interval: tuple[float, float] = (0.0, 0.0)
+    relative_error: float = math.inf
+    # The draws, and those among them at which H is not 0.
+    draws: int = 0
+    hits: int = 0
+    effective_size: float = 0.0
+    unwidened: Unwidened | None = None
+    k_hat: float | None = None
+    # Where the inputs are standard normals: their means and mean squares, weighed by |H|; and some
+    # of the points, drawn by their weight in the mean.
+    input_moments: Array | None = None
+    reservoir: Reservoir | None = None
+
+    @property
+    def estimate(self) -> float:
+        """The mean's real value."""
+        return self.unscaled(self.mean)
+
+    def unscaled(self, scaled: float) -> float:
+        """A figure's real value: 0 or infinite where floating point cannot hold it."""
+        if scaled == 0:
+            return 0.0
+        with np.errstate(over="ignore"):
+            return math.copysign(float(np.exp(math.log(abs(scaled)) + self.log_unit)), scaled)
+
+    def log10(self, scaled: float) -> float | None:
+        """The logarithm of a figure's real value, where that is above 0."""
+        return (math.log(scaled) + self.log_unit) / math.log(10) if scaled > 0 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +143,7 @@ class Accumulator:
 
     @property
     def standard_error(self) -> float:
-        """Of the mean, in units of e^`log_unit`."""
+        """The standard error of the mean, in units of e^`log_unit`."""
         if self.count < 2:
             return math.inf
         return math.sqrt(self.squared_deviations / (self.count - 1) / self.count)
@@ -117,7 +155,7 @@ class Accumulator:
 
     @property
     def effective_size(self) -> float:
-        """(sum |term|)^2 / sum term^2."""
+        """The effective sample size, (sum |term|)^2 / sum term^2."""
         squares = self.squared_deviations + self.count * self.mean**2
         return self.absolute_sum**2 / squares if squares else 0.0
 
@@ -128,15 +166,15 @@ class Accumulator:
             math.log(self.absolute_sum / self.count) + self.log_unit if self.nonzero else -math.inf
         )
 
-    def summary(self, widening: Widening | None = None, few_draws: bool = False) -> Summary:
+    def sample_mean(self, widening: Widening | None = None, few_draws: bool = False) -> SampleMean:
         """The mean with its interval. `few_draws` allows for an error that is itself uncertain."""
         if not self.nonzero:
-            return Summary(draws=self.count)
+            return SampleMean(draws=self.count)
         stated, own = self, None
         if widening:
             stated = self.widened(widening.variance_factor)
             own = Unwidened(widening.reason, self.relative_error, self.effective_size)
-        return Summary(
+        return SampleMean(
             log_unit=self.log_unit,
             mean=self.mean,
             interval=stated.interval(few_draws),

@@ -43,18 +43,18 @@ class Draws:
 
 @dataclass(frozen=True, eq=False)
 class Exceedance:
-    """Over `count` independent units, with weights in units of e^`log_unit`."""
+    """Sums over `count` independent draws or roots, with weights in units of e^`log_unit`."""
 
     levels: Array
     sums: Array
     count: int = 0
     log_unit: float = -math.inf
-    # Every loss so far was a whole number.
-    is_whole: bool = True
+    # Every loss so far was an integer.
+    is_integer: bool = True
 
     @staticmethod
     def at(levels: Array) -> Exceedance:
-        """Of no draws yet."""
+        """An empty piece on a grid of levels."""
         return Exceedance(levels, np.zeros((6, len(levels))))
 
     def with_draws(self, draws: Draws, count: int) -> Exceedance:
@@ -66,19 +66,19 @@ class Exceedance:
         weights = np.exp(draws.logs[rows] - log_unit)
         with np.errstate(over="ignore", invalid="ignore"):  # an infinite score has no mean
             sums = self._sums(losses, weights, None if draws.roots is None else draws.roots[rows])
-        is_whole = bool((losses == np.rint(losses)).all())
-        return self.merged(Exceedance(self.levels, sums, count, log_unit, is_whole))
+        is_integer = bool((losses == np.rint(losses)).all())
+        return self.merged(Exceedance(self.levels, sums, count, log_unit, is_integer))
 
     def merged(self, other: Exceedance) -> Exceedance:
-        """With the units of another on the same grid."""
+        """The piece with the units of another on the same grid added."""
         log_unit, sums = max(self.log_unit, other.log_unit), np.zeros_like(self.sums)
         for part in self, other:
             if part.log_unit > -math.inf:
                 powers = np.array([[1], [2], [1], [1], [2], [2]])
                 with np.errstate(invalid="ignore"):
                     sums += part.sums * np.exp(powers * (part.log_unit - log_unit))
-        count, is_whole = self.count + other.count, self.is_whole and other.is_whole
-        return Exceedance(self.levels, sums, count, log_unit, is_whole)
+        count, is_integer = self.count + other.count, self.is_integer and other.is_integer
+        return Exceedance(self.levels, sums, count, log_unit, is_integer)
 
     def _sums(self, losses: Array, weights: Array, roots: Array | None) -> Array:
         levels, size = self.levels, len(self.levels)
@@ -119,7 +119,7 @@ class Exceedance:
 
 
 def piece_of(draws: Draws, count: int, inner: float, outer: float, shares: Array) -> Exceedance:
-    """On a grid of their own."""
+    """A piece on a grid that is chosen from the draws themselves."""
     return Exceedance.at(draws.grid(inner, outer, shares)).with_draws(draws, count)
 
 
@@ -134,7 +134,7 @@ class GrowingPiece:
     def with_draws(
         self, draws: Draws, count: int, span: tuple[float, float, Array]
     ) -> GrowingPiece:
-        """`span` has the arguments of its grid."""
+        """Add a batch of `count` draws. `span` has the arguments of `Draws.grid`."""
         if self.summed:
             return GrowingPiece(summed=self.summed.with_draws(draws, count))
         losses, logs = (
@@ -145,5 +145,5 @@ class GrowingPiece:
         return grown if len(losses) < DRAWS_FOR_GRID else GrowingPiece(summed=grown.piece(span))
 
     def piece(self, span: tuple[float, float, Array]) -> Exceedance:
-        """Of all its draws."""
+        """The piece of all draws so far."""
         return self.summed or piece_of(self.kept, self.count, *span)

@@ -50,12 +50,12 @@ class Unwidened:
 
 
 def to_least_variance(reason: Reason, least: float, shown: float) -> Widening | None:
-    """For a draw's relative variance that is known to be `least`, where the sample shows less."""
+    """The widening that brings a draw's relative variance up to `least`, if it shows less."""
     return Widening(reason, least / shown) if least > shown else None
 
 
 def for_streams(has_heavy_tail: bool) -> Widening:
-    """For a simulation that draws from streams."""
+    """The widening for a simulation that draws from streams."""
     factor = HEAVY_STREAM_VARIANCE_FACTOR if has_heavy_tail else STREAM_VARIANCE_FACTOR
     return Widening(Reason.STREAMS, factor)
 
@@ -78,7 +78,7 @@ def around_mean(
 
 
 def around_excess(excess: float, relative_error: float, draws: float) -> tuple[float, float]:
-    """For the mean excess over a level. Far draws that were missed can only raise it."""
+    """The interval of the mean excess over a level. Missed far draws can only raise it."""
     reach = _reach(draws) * _log_error(relative_error)
     return excess * (1 - reach), excess * math.exp(reach)
 

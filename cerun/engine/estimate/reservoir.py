@@ -24,7 +24,10 @@ class Reservoir:
 
     @staticmethod
     def of(points: Array, losses: Array, logs: Array, earlier: Reservoir | None) -> Reservoir:
-        """Those and the earlier ones. The random numbers are the points' own last digits."""
+        """A reservoir of these points and the earlier ones.
+
+        Its random numbers are the points' own last digits, so it needs no generator.
+        """
         digits = np.ascontiguousarray(points[:, 0], dtype=float).view(np.uint64) % 2**20
         priorities = logs - np.log(-np.log((digits + 0.5) / 2**20))
         most = _room(points)

@@ -10,7 +10,7 @@ from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.evaluator import Block, Evaluator, OutOfTime
 from cerun.engine.evaluation.objective import Objective
-from cerun.engine.streams import Purpose, Stream
+from cerun.engine.random_keys import Purpose, RandomKey
 
 # A block stays in the processor's cache. Its size is part of what a seed means.
 BLOCK_CELLS = 2**17
@@ -31,23 +31,23 @@ class Sampling:
     evaluator: Evaluator
 
     def draw(
-        self, params: Parameters, n: int, stream: Stream, out_of_time: OutOfTime = never
+        self, params: Parameters, n: int, random_key: RandomKey, out_of_time: OutOfTime = never
     ) -> Iterator[Batch]:
         """Draw and score `n` candidates, batch by batch; fewer, but not none, once time is out."""
         draw = self.sampler.drawing(params)
 
-        def rows(first: int, block: Stream) -> Array:
+        def rows(first: int, block: RandomKey) -> Array:
             return draw(min(self.block_rows, n - first), block.generator(Purpose.DRAW))
 
-        return self.evaluate(rows, n, stream, out_of_time)
+        return self.evaluate(rows, n, random_key, out_of_time)
 
-    def score(self, samples: Array, stream: Stream, out_of_time: OutOfTime = never) -> Batch:
+    def score(self, samples: Array, random_key: RandomKey, out_of_time: OutOfTime = never) -> Batch:
         """Score rows that were not drawn here; only the first ones, once time is out."""
 
-        def rows(first: int, block: Stream) -> Array:
+        def rows(first: int, block: RandomKey) -> Array:
             return samples[first : first + self.block_rows]
 
-        return Batch.join(list(self.evaluate(rows, len(samples), stream, out_of_time)))
+        return Batch.join(list(self.evaluate(rows, len(samples), random_key, out_of_time)))
 
     def repaired(self, samples: Array) -> Array:
         """Rows that were drawn elsewhere, as `draw` would have them scored."""
@@ -64,12 +64,16 @@ class Sampling:
         return self.objective.batching.rows or fitting
 
     def evaluate(
-        self, rows: Callable[[int, Stream], Array], n: int, stream: Stream, out_of_time: OutOfTime
+        self,
+        rows: Callable[[int, RandomKey], Array],
+        n: int,
+        random_key: RandomKey,
+        out_of_time: OutOfTime,
     ) -> Iterator[Batch]:
-        """`rows` makes a block, from its first row's position and its own stream."""
+        """Score `n` rows. `rows` makes a block, from its first row's position and its key."""
 
         def block(first: int) -> Block:
-            own = stream.child(first // self.block_rows)
+            own = random_key.child(first // self.block_rows)
             return Block(partial(rows, first, own), own)
 
         self.evaluator.meter.begin(n)

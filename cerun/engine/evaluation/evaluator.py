@@ -12,7 +12,7 @@ from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.meter import Meter
 from cerun.engine.evaluation.objective import Objective
 from cerun.engine.evaluation.single_calls import Call, Ended, made
-from cerun.engine.streams import Purpose, Stream
+from cerun.engine.random_keys import Purpose, RandomKey
 
 # Rows that are scored one by one are taken in chunks of about this long.
 CHUNK_SECONDS = 0.05
@@ -24,15 +24,15 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 @dataclass(frozen=True)
 class Block:
-    """A part of a sample, with a random stream of its own, so that it is the same anywhere."""
+    """A part of a sample, with a random key of its own, so that it is the same anywhere."""
 
     # Makes the rows. It is put off so that threads share the drawing as well as the scoring.
     rows: Callable[[], Array]
-    stream: Stream
+    random_key: RandomKey
 
     def score_rng(self) -> np.random.Generator:
         """The randomness of the block's scores."""
-        return self.stream.generator(Purpose.SCORE)
+        return self.random_key.generator(Purpose.SCORE)
 
     def rows_with_seeds(self) -> tuple[Array, Array]:
         """For a divisible problem: the rows, and a seed for each."""
@@ -54,6 +54,15 @@ class Evaluator(Protocol):
 
         Once time is out they may end early, after at least one row.
         """
+
+
+class MakesCalls(Evaluator, Protocol):
+    """An evaluator that calls the problem itself, and can tell of each call as soon as it ends."""
+
+    def each(
+        self, objective: Objective, calls: Iterable[Call], out_of_time: OutOfTime
+    ) -> Iterator[Ended]:
+        """The calls' outcomes, in the order in which they end. Each call that is taken is made."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +91,7 @@ class InProcess:
     def each(
         self, objective: Objective, calls: Iterable[Call], out_of_time: OutOfTime
     ) -> Iterator[Ended]:
-        """One after another."""
+        """Make the calls one after another."""
         return (made(objective, call) for call in calls)
 
 

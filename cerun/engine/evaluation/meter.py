@@ -13,7 +13,7 @@ FAULTS_TO_TELL = 3
 
 @dataclass
 class Meter:
-    """The loop writes it, and another thread may read it. No step of a run depends on it."""
+    """Counts scores. The loop writes it, another thread may read it, and no step depends on it."""
 
     planned: int = 0
     done: int = 0
@@ -47,9 +47,10 @@ class Meter:
         """The same batches."""
         return map(self.counted, batches)
 
-    def skip(self, count: int) -> None:
-        """So many candidates of the sample had their scores already."""
-        self.planned, self.skipped = self.planned - count, self.skipped + count
+    def skipping(self, batch: Batch) -> Batch:
+        """The same batch, whose scores were known already."""
+        self.planned, self.skipped = self.planned - len(batch), self.skipped + len(batch)
+        return batch
 
     def _tell(self, faults: list[str]) -> None:
         for fault in faults[: FAULTS_TO_TELL - self.faults_told]:
@@ -57,6 +58,6 @@ class Meter:
             logging.getLogger("cerun").info(f"A call failed, and the run goes on. {fault}")
 
     def seconds_left(self) -> float | None:
-        """For this sample, at the pace so far. None before there is one."""
+        """The time that the sample under way still needs at its pace; None before any pace."""
         done = self.done
         return (self.updated - self.started) * (self.planned - done) / done if done else None

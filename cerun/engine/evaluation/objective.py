@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.abilities import NamesOutputs, ScoresEach, show_candidate
-from cerun.engine.contracts.constraints import Constraints, constraints_of
+from cerun.engine.contracts.constraints import Constraints
+from cerun.engine.contracts.parts import ModelParts, ProblemInParts, model_of
 from cerun.engine.contracts.problem import Batching, Problem
 from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.validation import ScoreValidation, ShapeError
@@ -32,9 +32,14 @@ class Objective:
         return self.problem.batching(self.local_search)
 
     @cached_property
+    def model(self) -> ModelParts:
+        """The problem's parts."""
+        return model_of(self.problem)
+
+    @cached_property
     def constraints(self) -> Constraints | None:
-        """The problem's, where it tells of them one by one."""
-        return constraints_of(self.problem)
+        """The problem's constraints, where it tells of them one by one."""
+        return self.model.responses.constraints
 
     def score_block(self, samples: Array, rng: np.random.Generator) -> Batch:
         """Score rows in one call. A local search replaces them by what it makes of them."""
@@ -50,7 +55,7 @@ class Objective:
 
     def score_rows(self, samples: Array, seeds: Array) -> Batch:
         """Score each row of a divisible problem on its own seed."""
-        problem = cast(ScoresEach, self.problem)
+        problem = cast(ProblemInParts, self.problem)
         return self.admit(samples, problem.score_each(self.candidates(samples), seeds))
 
     def admit(self, samples: Array, returned: object) -> Batch:
@@ -62,8 +67,7 @@ class Objective:
 
     def unscored(self, samples: Array, violations: Array) -> Batch:
         """Rows that are known to violate constraints by so much. NaN counts as a failure."""
-        count, problem = len(samples), self.problem
-        width = len(problem.output_columns()) if isinstance(problem, NamesOutputs) else 0
+        count, width = len(samples), len(self.model.simulator.output_columns)
         return Batch(
             samples,
             np.full(count, np.inf),
@@ -83,7 +87,7 @@ class Objective:
 
     def show(self, row: Array) -> str:
         """One row, for an error message."""
-        return show_candidate(self.problem, self.candidates(row[None])[0])
+        return self.model.variables.show(self.candidates(row[None])[0])
 
     def show_failure(self, failed: Batch) -> str:
         """A sentence on the first candidate of a batch that failed."""

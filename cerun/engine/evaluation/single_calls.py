@@ -1,9 +1,7 @@
 """Scores a divisible problem call by call, for whoever must know of each as soon as it ends."""
 
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Protocol, runtime_checkable
 
 from cerun.engine.arrays import Array
 from cerun.engine.evaluation.batch import Batch
@@ -27,16 +25,6 @@ class Ended:
     call: Call
     outcome: Batch | RunError
     seconds: float
-
-
-@runtime_checkable
-class CallsSingly(Protocol):
-    """An evaluator that can give each call's outcome before it begins another in its place."""
-
-    def each(
-        self, objective: Objective, calls: Iterable[Call], out_of_time: Callable[[], bool]
-    ) -> Iterator[Ended]:
-        """In the order in which they end. Each call that is taken is seen to its end."""
 
 
 def made(objective: Objective, call: Call) -> Ended:

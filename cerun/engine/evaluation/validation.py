@@ -54,7 +54,7 @@ class ScoreValidation:
 
 
 def one_number_each(returned: object, samples: Array) -> Array:
-    """As floats. Raises `ShapeError`."""
+    """What a problem returned, as one float for each sample. Raises `ShapeError`."""
     try:
         values = np.asarray(returned)
     except ValueError:

@@ -19,7 +19,7 @@ from cerun.engine.steps import Record
 def record_of(
     state: SearchState, elite: Batch, sampling: Sampling, best_drawn: float | None = None
 ) -> Record:
-    """The table's row for a step, whose best candidates were these, not all of them newly drawn."""
+    """The table's row for a step. Its `elite` need not all be newly drawn."""
 
     def value(loss: float) -> float | None:
         return sampling.objective.validation.value(loss) if loss < math.inf else None
@@ -41,7 +41,10 @@ def record_of(
 
 
 def as_scored(elite: Batch, objective: Objective) -> Batch:
-    """Rows that round to the same integers are copies, and no sign of a plateau."""
+    """The rows as the problem sees them, with integers rounded.
+
+    Rows that round to the same integers are copies, and no sign of a plateau.
+    """
     space = objective.problem.space
     if not (isinstance(space, Reals) and np.count_nonzero(space.is_integer)):
         return elite

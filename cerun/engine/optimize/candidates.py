@@ -29,7 +29,7 @@ class Candidate:
 
     @property
     def rank(self) -> Rank:
-        """The smaller is the better."""
+        """The violation and the loss, by which the smaller candidate is the better."""
         return self.violation, self.loss
 
     @property
@@ -45,11 +45,11 @@ class Candidate:
         return Candidate(batch.samples[row].copy(), loss, violation, outputs)
 
     def as_batch(self) -> Batch:
-        """The inverse of `at`."""
+        """A batch whose only row is this candidate."""
         outputs = None if self.outputs is None else self.outputs[None]
         return Batch(self.point[None], np.array([self.loss]), np.array([self.violation]), outputs)
 
 
 def better(one: Candidate | None, other: Candidate) -> Candidate:
-    """The first, where they tie."""
+    """The better of two candidates; the first if they tie."""
     return other if one is None or other.rank < one.rank else one

@@ -24,7 +24,7 @@ class Continuum:
 
     @staticmethod
     def of(space: Space) -> Continuum:
-        """It may be empty."""
+        """The continuum of a space. It is empty if the space has no such reals."""
         if (found := reals_in(space)) is None:
             return Continuum(np.empty(0, int), *np.empty((3, 0)))
         reals, at = found
@@ -33,7 +33,7 @@ class Continuum:
 
     @property
     def size(self) -> int:
-        """How many there are."""
+        """The number of its reals."""
         return len(self.columns)
 
     def moved(self, points: Array, steps: Array) -> Array:
@@ -46,7 +46,7 @@ class Continuum:
         return moved
 
     def steps_between(self, origin: Array, points: Array) -> Array:
-        """The inverse of `moved`."""
+        """The steps that lead from one point to the others."""
         return np.asarray((points[..., self.columns] - origin[..., self.columns]) / self.unit)
 
     def room(self, points: Array) -> tuple[Array, Array]:

@@ -12,17 +12,20 @@ from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.ranking import best_first
 from cerun.engine.optimize.selection import Allowance, Sample, SampleSource
 from cerun.engine.optimize.state import Descent
-from cerun.engine.streams import Stream
+from cerun.engine.random_keys import RandomKey
 
 
 @dataclass(frozen=True)
 class WithKeptElite:
-    """Among equal scores the newer candidate stays, so that the elite can cross a plateau."""
+    """Adds the last elite to each new sample.
+
+    Among equal scores the newer candidate stays, so that the elite can cross a plateau.
+    """
 
     inner: SampleSource
 
-    def __call__(self, descent: Descent, stream: Stream, allowance: Allowance) -> Sample:
-        sample = self.inner(descent, stream, allowance)
+    def __call__(self, descent: Descent, random_key: RandomKey, allowance: Allowance) -> Sample:
+        sample = self.inner(descent, random_key, allowance)
         if not len(drawn := sample.elite()):
             return sample
         rivals = Batch(drawn.samples, drawn.losses, drawn.violations, drawn.outputs)

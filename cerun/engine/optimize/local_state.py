@@ -17,22 +17,22 @@ class Point:
 
     @property
     def loss(self) -> float:
-        """NaN unless it is usable."""
+        """The point's loss; NaN if the point is not usable."""
         return float(self.values[0])
 
     @property
     def margins(self) -> Array:
-        """One for each smooth part of a constraint."""
+        """The point's margins, one for each smooth part of a constraint."""
         return self.values[1:]
 
     @property
     def is_usable(self) -> bool:
-        """Whether it has all its values."""
+        """Whether the point has a loss and all its margins."""
         return not math.isnan(self.values[0])
 
     @property
     def rank(self) -> Rank:
-        """The smaller is the better."""
+        """The violation and the loss, by which the smaller point is the better."""
         return (self.violation, self.loss) if self.is_usable else (math.inf, math.inf)
 
 
@@ -63,8 +63,8 @@ class Iterate:
     steepness: float = 0.0
     # Whether its long steps head for corners of the box, and so pass over more of it.
     is_bold: bool = False
-    # Its place on the ladder of differences.
-    rung: int = 0
+    # How often its finite differences were widened, for want of progress.
+    widenings: int = 0
     steps: int = 0
     # By how much the last step lowered the merit, and how many in a row did too little.
     gain: float = 0.0
@@ -76,12 +76,12 @@ class Iterate:
     @property
     def is_exact(self) -> bool:
         """Whether it converged by the finest differences, which it cannot at a kink."""
-        return self.is_converged and not self.rung
+        return self.is_converged and not self.widenings
 
 
 @dataclass(frozen=True, eq=False)
 class LocalSearch:
-    """The way from one start: the reals converge, a discrete entry changes, and so on."""
+    """A local search from one start: the reals converge, a discrete entry changes, and so on."""
 
     iterate: Iterate
     # The best end so far, and those of its discrete neighbours that are still to be followed.
@@ -107,7 +107,7 @@ class Refinement:
     is_leader_tried: bool = False
     failed_at: float = math.inf
     # The worst result of a whole descent.
-    par: Rank | None = None
+    worst_descent: Rank | None = None
     under_way: LocalSearch | None = None
     # The best end of any, and how many have ended, in all and there.
     optimum: Iterate | None = None

@@ -21,20 +21,20 @@ from cerun.engine.optimize.local_state import Refinement
 from cerun.engine.optimize.noise import Rescoring, with_earlier, with_finalists, with_leaders
 from cerun.engine.optimize.refinement.probe import Probe
 from cerun.engine.optimize.refinement.refiner import Refiner
-from cerun.engine.optimize.scouting import Scouting
 from cerun.engine.optimize.selection import Allowance, Sample
 from cerun.engine.optimize.state import Descent, SearchState
 from cerun.engine.optimize.stopping import Rule, first_reason
 from cerun.engine.optimize.update import CrossEntropyUpdate
+from cerun.engine.optimize.wide_draws import WideDraws
+from cerun.engine.random_keys import Purpose, RandomKey
 from cerun.engine.steps import Loop, Step
-from cerun.engine.streams import Purpose, Stream
 from cerun.errors import RunError
 
 # Iterations without one usable score before a run may give up.
 PATIENCE_WITH_FAILURES = 5
 # Restarts that a run may make beyond one for each call, while constraints rule out all it draws.
 RESTARTS_WITHOUT_CALLS = 10
-# Keys of random streams that no sample has.
+# Random keys that no sample has.
 START_KEY, LOCAL_KEY = (2**31,), (0, 0)
 
 
@@ -53,7 +53,7 @@ class Search(Loop[SearchState]):
     # For a noisy score: what picks and measures the answer at the end.
     rescoring: Rescoring | None = None
     # What draws after an iteration without a usable score, and what takes local steps.
-    scouting: Scouting | None = None
+    wide_draws: WideDraws | None = None
     refiner: Refiner | None = None
 
     @property
@@ -62,8 +62,8 @@ class Search(Loop[SearchState]):
         return self.sampling.objective
 
     def with_seed(self, seed: int) -> "Search":
-        """The same search on other random streams."""
-        rescoring = self.rescoring and replace(self.rescoring, stream=Stream(seed))
+        """The same search with another seed."""
+        rescoring = self.rescoring and replace(self.rescoring, random_key=RandomKey(seed))
         return replace(self, seed=seed, rescoring=rescoring)
 
     def start(self) -> SearchState:
@@ -110,20 +110,27 @@ class Search(Loop[SearchState]):
         return self._iterate(state, clock)
 
     def _iterate(self, state: SearchState, clock: Timer) -> Step[SearchState]:
-        stream, update = Stream(self.seed, (state.descent.index, state.descent.t)), self.update
-        if state.barren and self.scouting and (scouting := self.scouting.after(state)):
-            update = replace(update, draw=scouting)
-        sample, elite, params = update(state.descent, stream, self._allowance(state, clock))
+        random_key, update = (
+            RandomKey(self.seed, (state.descent.index, state.descent.t)),
+            self.update,
+        )
+        if (
+            state.failed_iterations
+            and self.wide_draws
+            and (wide_draws := self.wide_draws.after(state))
+        ):
+            update = replace(update, draw=wide_draws)
+        sample, elite, params = update(state.descent, random_key, self._allowance(state, clock))
         state = replace(
             self._take_stock(state, sample, elite, params),
             iterations=state.iterations + 1,
             evaluations=state.evaluations + sample.evaluations,
             failures=state.failures + sample.failures,
-            barren=0 if len(elite) else state.barren + 1,
-            barren_scores=0 if len(elite) else state.barren_scores + sample.failures,
+            failed_iterations=0 if len(elite) else state.failed_iterations + 1,
+            failed_scores=0 if len(elite) else state.failed_scores + sample.failures,
             seconds=clock(),
         )
-        if state.barren:
+        if state.failed_iterations:
             self._give_up_if_hopeless(state, sample.ranked)
         return Step(
             state, record_of(state, elite, self.sampling, sample.best_drawn), sample.cut_short
@@ -172,7 +179,7 @@ class Search(Loop[SearchState]):
         start = self.objective.problem.space.start
         assert start is not None
         row = encoder_of(self.update.sampler)(start[None].copy())
-        scored = self.sampling.score(row, Stream(self.seed).child(*START_KEY))
+        scored = self.sampling.score(row, RandomKey(self.seed).child(*START_KEY))
         state = replace(with_scored(state, scored, clock), is_start_scored=True)
         return Step(replace(state, earlier_finalists=row) if self.rescoring else state)
 
@@ -188,8 +195,10 @@ class Search(Loop[SearchState]):
     def _refine(self, state: SearchState, clock: Timer) -> Step[SearchState]:
         assert self.refiner and state.refinement and state.best
         descent = state.descent
-        stream = Stream(self.seed, (descent.index, descent.t, *LOCAL_KEY, descent.local_steps))
-        probe = Probe(self.refiner.surface, stream, self._allowance(state, clock))
+        random_key = RandomKey(
+            self.seed, (descent.index, descent.t, *LOCAL_KEY, descent.local_steps)
+        )
+        probe = Probe(self.refiner.surface, random_key, self._allowance(state, clock))
         refinement = self.refiner.step(
             state.refinement, state.best.rank, descent, bool(self._reasons(descent)), probe
         )
@@ -212,7 +221,9 @@ class Search(Loop[SearchState]):
 
     def _restart(self, state: SearchState, reason: str) -> SearchState:
         index = state.descent.index + 1
-        params = self.update.sampler.restarted(Stream(self.seed, (index,)).generator(Purpose.START))
+        params = self.update.sampler.restarted(
+            RandomKey(self.seed, (index,)).generator(Purpose.START)
+        )
         rival = state.best.rank if state.best else None
         if self.refiner and state.refinement:
             state = replace(
@@ -242,13 +253,15 @@ class Search(Loop[SearchState]):
         return self.rescoring.leaves(self.budget) if self.rescoring else self.budget
 
     def _give_up_if_hopeless(self, state: SearchState, failed: Batch) -> None:
-        patience = self.scouting.patience if self.scouting and self.scouting.after(state) else 0
+        patience = (
+            self.wide_draws.patience if self.wide_draws and self.wide_draws.after(state) else 0
+        )
         is_out_of_patience = (
-            state.barren >= PATIENCE_WITH_FAILURES and state.barren_scores >= patience
+            state.failed_iterations >= PATIENCE_WITH_FAILURES and state.failed_scores >= patience
         )
         if is_out_of_patience or (not state.best and self.stop_reason(state)):
             raise RunError(
                 f"The score was NaN or infinite for every candidate of the last "
-                f"{counted(state.barren, 'iteration')}, {state.barren_scores:,} in all. "
+                f"{counted(state.failed_iterations, 'iteration')}, {state.failed_scores:,} in all. "
                 + self.objective.show_failure(failed)
             )

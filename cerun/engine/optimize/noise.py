@@ -16,7 +16,7 @@ from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.optimize.candidates import Candidate
 from cerun.engine.optimize.state import Descent, SearchState
-from cerun.engine.streams import Stream
+from cerun.engine.random_keys import RandomKey
 
 FINALISTS_A_DESCENT, LEADERS = 8, 4
 MOST_FINALISTS = 64
@@ -30,7 +30,7 @@ TREND_ITERATIONS, TREND_Z = 16, 3
 
 
 def with_finalists(descent: Descent, elite: Batch, mode: Array | None) -> Descent:
-    """Those are the best few different candidates, and second the distribution's centre."""
+    """The descent with its finalists: its best few candidates and its distribution's centre."""
     rows = elite.samples[: 20 * FINALISTS_A_DESCENT]
     rows = rows if mode is None else np.insert(rows, 1, mode, axis=0)
     gammas = (*descent.recent_gammas, float(elite.losses[-1]))[-TREND_ITERATIONS:]
@@ -74,7 +74,7 @@ class Rescoring:
 
     # Without a local search, which would move the finalists.
     sampling: Sampling
-    stream: Stream
+    random_key: RandomKey
     draws: int
 
     def leaves(self, budget: Budget) -> Budget:
@@ -118,7 +118,7 @@ class Rescoring:
         )
 
     def _violation(self, fresh: Batch, mean_outputs: Array | None) -> float:
-        """A constraint on noisy outputs is one on their means, as the score is."""
+        """The violation of the constraints by the mean of a candidate's noisy outputs."""
         objective = self.sampling.objective
         if mean_outputs is None or (constraints := objective.constraints) is None:
             return float(fresh.violations.mean())
@@ -149,11 +149,11 @@ class Rescoring:
         return finalists[0], rounds
 
     def _score(self, rows: Array, repeats: int, stage: int) -> Batch:
-        return self.sampling.score(np.repeat(rows, repeats, axis=0), self.stream.child(stage))
+        return self.sampling.score(np.repeat(rows, repeats, axis=0), self.random_key.child(stage))
 
 
 def _mean_outputs(batch: Batch) -> Array | None:
-    """None also where an output's length differs between the rows, so that it has no mean."""
+    """The mean of the rows' outputs; None if there are none, or their lengths differ."""
     if (outputs := batch.outputs) is None:
         return None
     if outputs.dtype == object and any(len({*map(np.size, cells)}) > 1 for cells in outputs.T):

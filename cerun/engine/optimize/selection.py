@@ -14,7 +14,7 @@ from cerun.engine.evaluation.evaluator import OutOfTime
 from cerun.engine.evaluation.ranking import ElitePool, count_with_ties
 from cerun.engine.optimize.candidates import rank_at
 from cerun.engine.optimize.state import Descent
-from cerun.engine.streams import Stream
+from cerun.engine.random_keys import RandomKey
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Sample:
 
     @staticmethod
     def of(pool: ElitePool, cut_short: bool) -> Sample:
-        """All that a pool has seen."""
+        """The sample of all candidates that a pool has seen."""
         return Sample(pool.ranked(), pool.elite_size, pool.calls, pool.failures, cut_short)
 
     def elite(self) -> Batch:
@@ -56,12 +56,12 @@ class Sample:
         return ranked if size == len(ranked) else ranked[:size]
 
 
-SampleSource = Callable[[Descent, Stream, Allowance], Sample]
+SampleSource = Callable[[Descent, RandomKey, Allowance], Sample]
 
 
 @dataclass(frozen=True)
 class IndependentDraws:
-    """The textbook's: N independent draws."""
+    """The textbook's sample: N independent draws."""
 
     sampling: Sampling
     size: int
@@ -70,9 +70,9 @@ class IndependentDraws:
     growth: float = 1
     most_growth: float = 1
 
-    def __call__(self, descent: Descent, stream: Stream, allowance: Allowance) -> Sample:
+    def __call__(self, descent: Descent, random_key: RandomKey, allowance: Allowance) -> Sample:
         size, elite_size = self.sizes(descent, allowance)
-        return self.fill(self.pool(size, elite_size), size, descent, stream, allowance)
+        return self.fill(self.pool(size, elite_size), size, descent, random_key, allowance)
 
     def sizes(self, descent: Descent, allowance: Allowance) -> tuple[int, int]:
         """N in this descent, and the elite's size within as much of N as the budget allows."""
@@ -84,11 +84,16 @@ class IndependentDraws:
         return ElitePool(elite_size, size if self.sampling.sampler.uses_whole_sample else 0)
 
     def fill(
-        self, pool: ElitePool, size: int, descent: Descent, stream: Stream, allowance: Allowance
+        self,
+        pool: ElitePool,
+        size: int,
+        descent: Descent,
+        random_key: RandomKey,
+        allowance: Allowance,
     ) -> Sample:
         """Draw until the pool has seen `size` candidates, or the budget is spent."""
         missing = min(size, allowance.evaluations) - pool.seen
-        for batch in self.sampling.draw(descent.params, missing, stream, allowance.out_of_time):
+        for batch in self.sampling.draw(descent.params, missing, random_key, allowance.out_of_time):
             pool.add(batch)
         return Sample.of(pool, cut_short=pool.seen < size)
 
@@ -100,18 +105,18 @@ class AdaptiveDraws:
     plain: IndependentDraws
     largest_size: int
 
-    def __call__(self, descent: Descent, stream: Stream, allowance: Allowance) -> Sample:
+    def __call__(self, descent: Descent, random_key: RandomKey, allowance: Allowance) -> Sample:
         size, elite_size = self.plain.sizes(descent, allowance)
         largest = max(self.largest_size, size)
         pool = self.plain.pool(largest, elite_size)
         while True:
-            sample = self.plain.fill(pool, size, descent, stream, allowance)
+            sample = self.plain.fill(pool, size, descent, random_key, allowance)
             stuck = _is_stuck(descent, sample)
             if sample.cut_short or not stuck or size == largest:
                 return replace(sample, saturated=stuck)
             if pool.seen == allowance.evaluations:
                 return replace(sample, cut_short=True)
-            size, stream = min(2 * size, largest), stream.child(size)
+            size, random_key = min(2 * size, largest), random_key.child(size)
 
 
 def _is_stuck(descent: Descent, sample: Sample) -> bool:
@@ -134,11 +139,11 @@ class WholeSpace:
     points: Array
     rho: float
 
-    def __call__(self, descent: Descent, stream: Stream, allowance: Allowance) -> Sample:
+    def __call__(self, descent: Descent, random_key: RandomKey, allowance: Allowance) -> Sample:
         masses = np.exp(self.sampling.sampler.log_density(descent.params, self.points))
         possible = np.flatnonzero(masses)
         rows = possible[: allowance.evaluations]
-        batch = self.sampling.score(self.points[rows], stream)
+        batch = self.sampling.score(self.points[rows], random_key)
         order = np.lexsort((batch.losses, batch.violations))
         batch, masses = batch[order], masses[rows][order]
         reached = np.cumsum(masses) >= self.rho * masses.sum() * (1 - 1e-12)

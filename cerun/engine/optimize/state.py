@@ -54,8 +54,8 @@ class SearchState(Totals):
     descent: Descent
     best: Candidate | None = None
     # Iterations in a row without one usable score, and the scores that failed in them.
-    barren: int = 0
-    barren_scores: int = 0
+    failed_iterations: int = 0
+    failed_scores: int = 0
     is_start_scored: bool = False
     # The best of the run when a descent last converged.
     settled: Rank | None = None

@@ -114,7 +114,7 @@ class MaxIterations:
 
 
 def first_reason(rules: Iterable[Rule], descent: Descent) -> str | None:
-    """That of the first rule to fire, if any does."""
+    """The reason of the first rule that fires, if any does."""
     for rule in rules:
         if reason := rule(descent):
             return reason

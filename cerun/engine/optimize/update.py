@@ -14,8 +14,8 @@ from cerun.engine.evaluation.batch import Batch
 from cerun.engine.optimize.selection import Allowance, Sample, SampleSource
 from cerun.engine.optimize.state import Descent
 from cerun.engine.optimize.weighting import Weighting
+from cerun.engine.random_keys import RandomKey
 from cerun.engine.smoothing import Schedule, alphas_at
-from cerun.engine.streams import Stream
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,13 @@ class CrossEntropyUpdate:
     alpha: Mapping[str, Schedule]
 
     def __call__(
-        self, descent: Descent, stream: Stream, allowance: Allowance
+        self, descent: Descent, random_key: RandomKey, allowance: Allowance
     ) -> tuple[Sample, Batch, Parameters]:
         """The sample, its elite, and the new parameters."""
         v, t = descent.params, descent.t + 1
 
         # 1. Draw N candidates from f(.; v), and rank them by their scores.
-        sample = self.draw(descent, stream, allowance)
+        sample = self.draw(descent, random_key, allowance)
 
         # 2. gamma_t is the score of the ceil(rho N)-th best. The elite is all that reach it.
         elite = sample.elite()
@@ -44,7 +44,7 @@ class CrossEntropyUpdate:
         # 3. Fit to the elite by maximum likelihood. That minimises the Kullback-Leibler
         #    divergence from f(.; v) conditioned on a score of gamma_t or better.
         points, weights = self.weigh(sample, elite)
-        fitted = self.sampler.fit(v, points, weights, generator_to_fit(self.sampler, stream))
+        fitted = self.sampler.fit(v, points, weights, generator_to_fit(self.sampler, random_key))
 
         # 4. Smooth: v_t = alpha fitted + (1 - alpha) v.
         return sample, elite, self.sampler.smooth(v, fitted, alphas_at(t, self.alpha))

@@ -27,7 +27,7 @@ BLOCK_CELLS = 2**15
 
 @dataclass(frozen=True, eq=False)
 class Kriging:
-    """Conditioned on some points. It predicts a mean and a standard deviation anywhere."""
+    """A Gaussian process through some points. It predicts a mean and a standard deviation."""
 
     points: Array
     hyperparameters: Array
@@ -39,7 +39,7 @@ class Kriging:
 
     @staticmethod
     def through(points: Array, values: Array, hyperparameters: Array) -> Kriging:
-        """With the hyperparameters as they are."""
+        """The process through these points, with fixed hyperparameters."""
         centre, unit = _standardising(values)
         whitening = _whitening(_Covariance(points, points, hyperparameters).of_observations)
         weights = whitening.T @ (whitening @ ((values - centre) / unit))
@@ -88,7 +88,7 @@ def _standardising(values: Array) -> tuple[float, float]:
 
 
 class _Covariance:
-    """Between two sets of points, with the parts that its gradient needs."""
+    """The covariance between two sets of points, with the parts that its gradient needs."""
 
     def __init__(self, ones: Array, others: Array, hyperparameters: Array) -> None:
         process, linear, quadratic, self.nugget = np.exp(hyperparameters[:4])

@@ -36,9 +36,9 @@ class Pieces:
 
 
 def fit_pieces(points: Array, values: Array, sign: float) -> tuple[Pieces, float]:
-    """As many as give the least Bayesian information criterion, and that criterion.
+    """Fit as many pieces as give the least Bayesian information criterion, and give that too.
 
-    The values are taken as the least of them for `sign` 1, and as the greatest for -1.
+    The values are taken as the least of the pieces for `sign` 1, and as the greatest for -1.
     """
     coefficients, criterion = _Fit(points, sign * values).grown(MOST_PIECES)
     return Pieces(coefficients, sign), criterion

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -134,7 +135,7 @@ class Knapsack(Problem, Countable, FollowsBudget):
         }
         return settings | (kept if is_kept else {})
 
-    def adopt_budget(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
+    def sized_for(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
         an_item = (
             ITERATIONS_IF_IMPROVED * SECONDS_IF_IMPROVED
             if local_search
@@ -142,6 +143,9 @@ class Knapsack(Problem, Countable, FollowsBudget):
         )
         affordable = int(to_digits(seconds / (an_item * self.space.size), 1))
         return {"N": clamped(affordable, 200, self.recommended(local_search)["N"])}
+
+    def with_options(self, options: Mapping[str, Any]) -> Problem:
+        return self
 
     def idle_options(self) -> list[Idle]:
         """`weight_order`, where the file leaves no doubt."""

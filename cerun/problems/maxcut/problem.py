@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -64,15 +66,19 @@ class MaxCut(Problem, FollowsBudget):
     def batching(self, local_search: bool) -> Batching:
         return Batching(self._annealer.rows if local_search else 256, threads=True, narrow=True)
 
-    def adopt_budget(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
+    def sized_for(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
         if not local_search:
             return {}
         sweep = self._annealer.seconds_a_sweep(size or SAMPLE_SIZE)
         affordable = int(to_digits(seconds / (ITERATIONS * sweep), 2))
         useful = max(SWEEPS_A_NODE * self.space.size * seconds / USUAL_SECONDS, PLAIN_SWEEPS)
         suited = clamped(affordable, FEWEST_SWEEPS, int(min(useful, 10**7)))
-        self._sweeps = suited if self._is_effort_open else self._sweeps
-        return {"problem": {"effort": self._sweeps}}
+        return {"problem": {"effort": suited if self._is_effort_open else self._sweeps}}
+
+    def with_options(self, options: Mapping[str, Any]) -> Problem:
+        sized = copy(self)
+        sized._sweeps = options["effort"]
+        return sized
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
         name = "bernoulli" if self._parts == 2 else "categorical"

@@ -25,11 +25,11 @@ SMALL = 1e-3
 
 
 class ModelConstraints(Constraints):
-    """Building it refuses one that is no valid comparison.
+    """A model's constraints. Building it refuses one that is no valid comparison.
 
     A constraint is judged on the values that a deck has. Margins, whose slopes guide a search, use
-    the values before rounding. So does an equation of variables alone: rounded, they may never
-    meet it.
+    the values before rounding. So does an equation of variables alone: rounded, they may never meet
+    it.
     """
 
     def __init__(
@@ -134,7 +134,7 @@ class ModelConstraints(Constraints):
         return implied_equations(self, Continuum.of(space), typical_rows(space))
 
     def _typical_size(self, term: terms.Term) -> Array:
-        """Where the search begins. It is NaN for a term that reads an output."""
+        """How large a term is where the search begins; NaN for a term that reads an output."""
         rows = typical_rows(self._layout.space)
         unknown = self._outputs.blank(len(rows))
         return np.asarray(np.fmax.reduce(np.abs(self._unrounded([term], rows, unknown)), axis=0))

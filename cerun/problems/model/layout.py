@@ -9,6 +9,7 @@ import numpy as np
 
 from cerun.common.wording import shortened
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.parts import Variables
 from cerun.engine.contracts.spaces import Space
 from cerun.problems.model.variables import (
     FixedVariable,
@@ -36,7 +37,7 @@ class Slot:
     read: Callable[[Array], Array]
     # Empty for a single value. A matrix is read row by row.
     shape: Shape
-    is_whole: bool = False
+    is_integer: bool = False
     # The values of a choice, which is read as its position among them.
     choices: Sequence[Any] | None = None
     # For a random input: the tail chance below which an entry's values are not right.
@@ -63,7 +64,7 @@ class Slot:
 
     def for_code(self, samples: Array) -> Array:
         """A fresh array of the values in their own type, with a leading axis over candidates."""
-        values = self.read(samples).astype(np.int64 if self.is_whole or self.choices else float)
+        values = self.read(samples).astype(np.int64 if self.is_integer or self.choices else float)
         if self.choices:
             alike = len({type(choice) for choice in self.choices}) == 1
             values = np.array(self.choices, dtype=None if alike else object)[values]
@@ -98,7 +99,25 @@ class Layout:
         return shortened(str(self.each(row[None], vectors_as_lists=True)[0]), 300)
 
 
+class NamedVariables(Variables):
+    """A model's candidates, as mappings from its variables' names to their values."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def solutions(self, candidates: Array) -> list[Any]:
+        return self._layout.each(candidates, vectors_as_lists=False)
+
+    by_name = solutions
+
+    def arrays(self, candidates: Array) -> dict[str, Array]:
+        return self._layout.for_code(candidates)
+
+    def show(self, candidate: Array) -> str:
+        return self._layout.show(candidate)
+
+
 def fixed_slot(variable: FixedVariable) -> Slot:
-    """It takes no place in a row."""
-    is_whole = isinstance(variable.root, int) and abs(variable.root) < 2**53
-    return Slot(lambda samples: np.full((len(samples), 1), float(variable.root)), (), is_whole)
+    """The slot of a variable with one value, which takes no place in a row."""
+    is_integer = isinstance(variable.root, int) and abs(variable.root) < 2**53
+    return Slot(lambda samples: np.full((len(samples), 1), float(variable.root)), (), is_integer)

@@ -188,18 +188,21 @@ class ModelOptions(Problem.Options):
 
     @property
     def named_outputs(self) -> dict[str, Output]:
-        """However they were written."""
+        """The outputs by name, whether the config has a list or a mapping."""
         listed = (
             self.outputs if isinstance(self.outputs, dict) else dict.fromkeys(self.outputs or ())
         )
         return {name: output or Output.model_validate({}) for name, output in listed.items()}
 
     @property
+    def random_inputs(self) -> dict[str, RandomVariable]:
+        """The variables that have a distribution."""
+        return {k: v for k, v in self.variables.items() if isinstance(v, RandomVariable)}
+
+    @property
     def streams(self) -> dict[str, RandomVariable]:
-        """Those of the variables."""
-        return {
-            k: v for k, v in self.variables.items() if isinstance(v, RandomVariable) and v.stream
-        }
+        """The random inputs that a function draws from as often as it likes."""
+        return {name: variable for name, variable in self.random_inputs.items() if variable.stream}
 
     @property
     def report_files(self) -> list[str]:

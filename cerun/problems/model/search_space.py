@@ -31,7 +31,10 @@ WIDEST_BOX = 20
 
 
 def decision_layout(variables: Mapping[str, DecisionVariable]) -> Layout:
-    """All reals come first, as one part, so that a sampler can learn how they act together."""
+    """Lay the variables out for a search.
+
+    All reals come first, as one part, so that a sampler can learn how they act together.
+    """
     slots: dict[str, Slot] = {}
     settings: list[Array] = []
     for name, variable in variables.items():
@@ -85,7 +88,7 @@ def rows_across(space: Space, shares: Array) -> Array:
 
 
 def _start_of(part: Space) -> Array:
-    """One that has none begins at its mean, at its first choice, or in order."""
+    """A part's start. Without one of its own, that is its mean, first choice, or sorted order."""
     if part.start is not None:
         return part.start
     if isinstance(part, Reals):
@@ -114,7 +117,7 @@ def _reals(settings: Array) -> Reals:
 
 
 def _real_slot(variable: NumberVariable, first: int) -> tuple[Slot, Array]:
-    """Also a column of the settings of `Reals` for each of its entries that is free to move."""
+    """A real variable's slot, and a column of the settings of `Reals` for each free entry."""
     low, high = variable.bounds()
     is_free = low < high
     columns = slice(first, first + int(is_free.sum()))
@@ -143,7 +146,7 @@ def _real_slot(variable: NumberVariable, first: int) -> tuple[Slot, Array]:
 
 
 def _log_spread(variable: NumberVariable, low: Array, high: Array) -> tuple[Array, Array]:
-    """Those of the logarithm. Without two bounds, the std is a factor of 10."""
+    """The mean and std of a variable's logarithm. Without two bounds, the std is a factor of 10."""
     has_low, has_high = variable.low is not None or variable.integer, variable.high is not None
     std = (high - low) / 4 if has_low and has_high else np.full(len(low), math.log(10))
     if variable.centre is not None:

@@ -27,7 +27,7 @@ def common_size(size: int | None, *settings: Any) -> int | None:
 
 
 def common_shape(size: int | list[int] | None, *settings: Any) -> Shape:
-    """Likewise for a variable that may be a matrix, in which a list has an entry a column."""
+    """The shape of a variable that may be a matrix, in which a list has an entry a column."""
     given = () if size is None else tuple(np.atleast_1d(size).tolist())
     implied = [np.shape(np.array(setting, dtype=object)) for setting in settings]
     shape = given or max(implied, key=len, default=())
@@ -55,7 +55,7 @@ class NumberVariable(Options):
 
     @property
     def shape(self) -> Shape:
-        """Given, or implied by a list. That of a single number is empty."""
+        """The shape that is given, or that a list implies. It is empty for a single number."""
         return common_shape(self.size, self.low, self.high, self.mean, self.std, self.start)
 
     def each(self, setting: Any, default: Any) -> Array:
@@ -146,7 +146,7 @@ class ChoiceVariable(Options):
 
 
 class PermutationVariable(Options):
-    """An order of the whole numbers from 0 to `permutation` - 1."""
+    """An order of the integers from 0 to `permutation` - 1."""
 
     permutation: Annotated[int, *count_up_to(limits.MATRIX_ROWS)]
     start: list[int] | None = Field(None, description="Scored first; the answer is never worse.")

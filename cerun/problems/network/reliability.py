@@ -12,7 +12,7 @@ from cerun.common.cautions import caution
 from cerun.common.limits import clamped
 from cerun.common.wording import to_digits
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.abilities import ExplainsMean, HasOwnEvent, KnowsMean
+from cerun.engine.contracts.abilities import HasOwnEvent
 from cerun.engine.contracts.options import Count, Idle
 from cerun.engine.contracts.problem import Batching, Problem
 from cerun.engine.contracts.spaces import Exponentials
@@ -24,7 +24,7 @@ SMALLEST = 1e-300
 DEFAULT_WORK = 10**10
 
 
-class NetworkReliability(Problem, HasOwnEvent, KnowsMean, ExplainsMean):
+class NetworkReliability(Problem, HasOwnEvent):
     """The chance that a network's terminals are not all connected."""
 
     class Options(NetworkOptions):
@@ -34,7 +34,6 @@ class NetworkReliability(Problem, HasOwnEvent, KnowsMean, ExplainsMean):
 
     commands = ("estimate",)
     value_label = "unreliability"
-    mean_is_probability = True
 
     def __init__(self, options: Options) -> None:
         from cerun.problems.network.assessment import Assessment, too_wide

@@ -19,7 +19,7 @@ MERGE, PERMUTATION, CRUDE = range(3)
 METHODS = {"merge": MERGE, "permutation": PERMUTATION, "crude": CRUDE}
 
 
-class Process(NamedTuple):
+class LinkProcess(NamedTuple):
     """The working arrays of one replicate."""
 
     # For each element: when it comes up, and whether it has.
@@ -98,30 +98,30 @@ def pivotal_shares(network: Network, times: Array, columns: Array, state: Seed) 
 
 
 @kernel
-def _new_process(network: Network) -> Process:
+def _new_process(network: Network) -> LinkProcess:
     count, nodes = len(network.rates), len(network.is_terminal)
     labels, held = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     is_up, waiting = np.empty(count, np.bool_), np.empty((count, 3), np.uint64)
     times, totals, endings = np.empty(count), np.empty(count), np.empty(count)
-    return Process(times, is_up, labels, held, waiting, totals, endings, np.empty(count))
+    return LinkProcess(times, is_up, labels, held, waiting, totals, endings, np.empty(count))
 
 
 @leaf
-def _set_times(network: Network, times: Array, columns: Array, process: Process) -> None:
+def _set_times(network: Network, times: Array, columns: Array, process: LinkProcess) -> None:
     for element in range(len(network.rates)):
         may_fail = network.rates[element] < np.inf
         process.times[element] = times[columns[element]] if may_fail else -np.inf
 
 
 @leaf
-def _is_connected_before(network: Network, process: Process, time: float) -> bool:
+def _is_connected_before(network: Network, process: LinkProcess, time: float) -> bool:
     for element in range(len(process.times)):
         process.is_up[element] = process.times[element] < time
     return label_components(network, process.is_up, process.labels)
 
 
 @leaf
-def _run(network: Network, process: Process, waits_for_all: bool) -> int:
+def _run(network: Network, process: LinkProcess, waits_for_all: bool) -> int:
     """Bring elements up until the terminals are together. Returns the number of stages.
 
     The merge process does not wait for a link within a component.

@@ -62,7 +62,7 @@ def improve(tables: Tables, samples: Array, swaps: int, state: Seed) -> Array:
     """The best assignment that a tabu search of `swaps` steps visits from each sample."""
     layers, n, stride = tables.flows.shape
     kind = tables.flows.dtype
-    walk = Walk(
+    walk = TabuWalk(
         aligned_zeros((n, stride), kind),
         aligned_zeros((n, stride), kind),
         aligned_zeros((n, stride), np.int32),
@@ -78,7 +78,7 @@ def improve(tables: Tables, samples: Array, swaps: int, state: Seed) -> Array:
     return best
 
 
-class Walk(NamedTuple):
+class TabuWalk(NamedTuple):
     """Room for one search."""
 
     # What the flows of facility i would cost from place x, all else staying put.
@@ -100,7 +100,7 @@ class Walk(NamedTuple):
 
 @leaf
 def _walk_from_each(
-    tables: Tables, walk: Walk, best: Array, swaps: int, longest: int, state: Seed
+    tables: Tables, walk: TabuWalk, best: Array, swaps: int, longest: int, state: Seed
 ) -> None:
     p, n = walk.places, len(walk.places)
     for row in range(len(best)):
@@ -123,7 +123,7 @@ def _walk_from_each(
 
 
 @inlined
-def _begin(tables: Tables, walk: Walk, start: Array) -> None:
+def _begin(tables: Tables, walk: TabuWalk, start: Array) -> None:
     layers, n, stride = tables.flows.shape
     for i in range(n):
         walk.places[i] = start[i]
@@ -140,7 +140,7 @@ def _begin(tables: Tables, walk: Walk, start: Array) -> None:
 
 
 @inlined
-def _swap(tables: Tables, walk: Walk, r: int, s: int) -> None:
+def _swap(tables: Tables, walk: TabuWalk, r: int, s: int) -> None:
     (layers, n, stride), p = tables.flows.shape, walk.places
     p[r], p[s] = p[s], p[r]
     for layer in range(layers):
@@ -170,7 +170,7 @@ def _add_product(matrix: Array, column: Array, row: Array) -> None:
 
 
 @inlined
-def _work_out(tables: Tables, walk: Walk, facility: int) -> None:
+def _work_out(tables: Tables, walk: TabuWalk, facility: int) -> None:
     """The swaps of one facility, less what the coming update of all swaps will add."""
     costs_at, changes, tabu_until, barred_until, flow_gaps, _, facility_gaps, own_costs, p = walk
     r, (layers, n, stride) = np.uint64(facility), tables.flows.shape
@@ -191,7 +191,7 @@ def _work_out(tables: Tables, walk: Walk, facility: int) -> None:
 
 
 @inlined
-def _update_and_choose(tables: Tables, walk: Walk, step: int, record: float) -> tuple[int, int]:
+def _update_and_choose(tables: Tables, walk: TabuWalk, step: int, record: float) -> tuple[int, int]:
     """The best swap that is not tabu, or that changes the cost by less than `record` (aspiration).
 
     Only the vectors that reach the upper triangle are kept up to date. Without a swap, it is -1.

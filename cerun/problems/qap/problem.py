@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -78,16 +80,21 @@ class Qap(Problem, FollowsBudget):
 
         return tables_of(*self._matrices)
 
-    def adopt_budget(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
+    def sized_for(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
         if not local_search:
             return {}
         n = self.space.size
-        if self._is_effort_open:
-            swap = SECONDS_A_PAIR * n * n + SECONDS_A_FACILITY * n
-            affordable = seconds / (ITERATIONS * (size or SAMPLE_SIZE) * n * swap)
-            useful = max(n * seconds / USUAL_SECONDS, FEWEST_SWAPS)
-            self._effort = max(int(min(affordable, useful, 10**6)), 1)
-        return {"problem": {"effort": self._effort}}
+        if not self._is_effort_open:
+            return {"problem": {"effort": self._effort}}
+        swap = SECONDS_A_PAIR * n * n + SECONDS_A_FACILITY * n
+        affordable = seconds / (ITERATIONS * (size or SAMPLE_SIZE) * n * swap)
+        useful = max(n * seconds / USUAL_SECONDS, FEWEST_SWAPS)
+        return {"problem": {"effort": max(int(min(affordable, useful, 10**6)), 1)}}
+
+    def with_options(self, options: Mapping[str, Any]) -> Problem:
+        sized = copy(self)
+        sized._effort = options["effort"]
+        return sized
 
     def batching(self, local_search: bool) -> Batching:
         work = self.space.size**2 * (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -101,14 +102,18 @@ class Tsp(Problem, FollowsBudget):
     def batching(self, local_search: bool) -> Batching:
         return Batching(BLOCK if local_search else None, threads=True, narrow=True)
 
-    def adopt_budget(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
+    def sized_for(self, seconds: float, local_search: bool, size: int | None) -> dict[str, Any]:
         if not local_search:
             return {}
-        if self._are_kicks_open:
-            kick = SECONDS_A_KICK + SECONDS_A_CITY * self.space.size
-            affordable = seconds / (ITERATIONS * (size or SAMPLE_SIZE) * kick)
-            self._kicks = int(min(affordable, self.space.size * seconds / USUAL_SECONDS / 2, 10**7))
-        return {"problem": {"kicks": self._kicks}}
+        kick = SECONDS_A_KICK + SECONDS_A_CITY * self.space.size
+        affordable = seconds / (ITERATIONS * (size or SAMPLE_SIZE) * kick)
+        suited = int(min(affordable, self.space.size * seconds / USUAL_SECONDS / 2, 10**7))
+        return {"problem": {"kicks": suited if self._are_kicks_open else self._kicks}}
+
+    def with_options(self, options: Mapping[str, Any]) -> Problem:
+        sized = copy(self)
+        sized._kicks = options["kicks"]
+        return sized
 
     def recommended(self, local_search: bool) -> dict[str, Any]:
         if local_search:

@@ -10,7 +10,7 @@ from typing import Any
 from cerun.common.failed_calls import FailedCalls, PackedFolder
 from cerun.common.programs import lasting_folder
 from cerun.config.document import Document, plain_data
-from cerun.engine.contracts.abilities import MayFail, ReadsFiles
+from cerun.engine.contracts.parts import model_of
 from cerun.errors import RunError
 from cerun.runner.experiment import Experiment, resolve
 from cerun.traces.relocation import relocated
@@ -45,23 +45,22 @@ class Payload:
 
     @staticmethod
     def of(experiment: Experiment, with_files: bool) -> "Payload":
-        """`with_files` is for workers that may not see this disk."""
+        """An experiment's payload. `with_files` is for workers that may not see this disk."""
         paths = experiment.files.values() if with_files else ()
         files = {path: (path.read_bytes(), path.stat().st_mode) for path in paths}
-        problem, head = experiment.problem, (experiment.command, experiment.config)
-        folders = problem.folders() if with_files and isinstance(problem, ReadsFiles) else ()
-        failed_calls = problem.failed_calls if isinstance(problem, MayFail) else None
+        simulator = model_of(experiment.problem).simulator
         return Payload(
-            *head,
+            experiment.command,
+            experiment.config,
             experiment.callables,
             files,
-            tuple(folders),
-            failed_calls,
+            tuple(simulator.folders() if with_files else ()),
+            simulator.failed_calls,
             experiment.document.idle_keys,
         )
 
     def by_name(self) -> "Payload":
-        """Nothing but its name, for a process that has unpacked it before."""
+        """A payload with nothing but its name, for a process that has unpacked it before."""
         return Payload(self.command, {}, failed_calls=self.failed_calls, name=self.name)
 
     @property

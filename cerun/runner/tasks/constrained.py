@@ -1,7 +1,8 @@
 """The parts of a search that depend on a problem's constraints."""
 
 from cerun.engine.contracts.abilities import adapts_covariance
-from cerun.engine.contracts.constraints import Constraints, constraints_of
+from cerun.engine.contracts.constraints import Constraints
+from cerun.engine.contracts.parts import model_of
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.optimize.constraints.merit import ByMerit
 from cerun.engine.optimize.constraints.repair import Repair
@@ -12,7 +13,7 @@ from cerun.engine.optimize.weighting import Weighting
 
 
 def screened(sampling: Sampling) -> Sampling:
-    """With repairs onto equations and with spared calls, where there are any."""
+    """The sampling, with repairs onto equations and without calls on infeasible draws."""
     if (constraints := sampling.objective.constraints) is None:
         return sampling
     repair = _repair(sampling, constraints) if constraints.needs_repair else None
@@ -24,7 +25,7 @@ def screened(sampling: Sampling) -> Sampling:
 
 
 def weighting(sampling: Sampling, inner: Weighting) -> Weighting:
-    """A plain CE sampler keeps the textbook's ranking."""
+    """The weighting by a merit under constraints. A plain CE sampler keeps the textbook's."""
     constraints = sampling.objective.constraints
     if constraints is None or not adapts_covariance(sampling.sampler):
         return inner
@@ -32,9 +33,9 @@ def weighting(sampling: Sampling, inner: Weighting) -> Weighting:
 
 
 def surface(sampling: Sampling) -> Surface:
-    """For a local method."""
+    """The loss and the constraints as a local method sees them."""
     problem = sampling.objective.problem
-    constraints = constraints_of(problem)
+    constraints = model_of(problem).responses.constraints
     repair = _repair(sampling, constraints) if constraints and constraints.spares_calls else None
     return Surface(sampling, Continuum.of(problem.space), constraints, repair)
 
@@ -42,7 +43,7 @@ def surface(sampling: Sampling) -> Surface:
 def cautions(sampling: Sampling) -> list[str]:
     """A warning of an equation that the search would cling to wherever it first met it."""
     problem = sampling.objective.problem
-    constraints = constraints_of(problem)
+    constraints = model_of(problem).responses.constraints
     if constraints is None or adapts_covariance(sampling.sampler):
         return []
     if not (

@@ -15,7 +15,7 @@ from cerun.runner.tasks.task import Setup
 
 
 def elite_size(settings: Settings, sample_size: int | None = None) -> int:
-    """From `elite`; or from `rho`, for a sample of this size or else of `N`."""
+    """The size of the elite: `elite`, or the share `rho` of this sample size or else of `N`."""
     if settings.elite is None:
         assert settings.rho is not None
         return elite_count(sample_size or settings.N, settings.rho)

@@ -7,21 +7,21 @@ from typing import Any, ClassVar
 
 from cerun.config.settings import CountSettings, EstimationSettings, Event
 from cerun.engine.arrays import Parameters
-from cerun.engine.contracts.abilities import ExplainsMean, HasOwnEvent, KnowsMean, MayFail
+from cerun.engine.contracts.abilities import HasOwnEvent
 from cerun.engine.contracts.options import Idle
-from cerun.engine.estimate.estimator import Estimator
-from cerun.engine.estimate.exact import ExactMean
+from cerun.engine.contracts.parts import model_of
 from cerun.engine.estimate.quantities import Expectation, Probability, Quantity
+from cerun.engine.estimate.summary import Estimator
 from cerun.engine.evaluation.evaluator import Evaluator
 from cerun.engine.evaluation.validation import ScoreValidation
-from cerun.engine.streams import Purpose, Stream
+from cerun.engine.random_keys import Purpose, RandomKey
 from cerun.errors import OptionError
-from cerun.planning.estimate import EstimatePlan
+from cerun.planning.estimate_plan import LEARNING, EstimatePlan
 from cerun.result import EstimateResult, json_data
 from cerun.runner.tasks import construction
 from cerun.runner.tasks.estimate_result import estimate_result
+from cerun.runner.tasks.estimate_stages import StageBuilder
 from cerun.runner.tasks.estimate_warnings import warnings_of
-from cerun.runner.tasks.estimators import Estimators
 from cerun.runner.tasks.quantile_search import quantile_search
 from cerun.runner.tasks.question import Question
 from cerun.runner.tasks.task import Setup, Task
@@ -47,14 +47,15 @@ class EstimateTask(Task):
         plan: EstimatePlan = setup.plan
         event, quantile = self._asked(settings)
         method = plan.method
-        has_own_event = isinstance(problem, HasOwnEvent) and problem.mean_is_probability
+        has_own_event = isinstance(problem, HasOwnEvent)
+        simulator = model_of(problem).simulator
         has_tail = event is not None or quantile is not None
         if has_tail and has_own_event:
             raise OptionError(
                 "event" if event else "quantile",
                 "this problem has its own event. Leave the key out.",
             )
-        failure_is_event = isinstance(problem, MayFail) and problem.failure_is_event
+        failure_is_event = simulator.failure_is_event
         if failure_is_event and not has_tail:
             raise OptionError("problem.on_failure", "a mean has no event to count failures in.")
         larger_is_better = event.at_most is None if event else quantile is None or quantile > 0.5
@@ -64,16 +65,11 @@ class EstimateTask(Task):
         tail_chance = quantile and min(quantile, float(1 - Fraction(repr(quantile))))
         quantity: Quantity = Expectation() if threshold is None else Probability(threshold)
         sampling = construction.sampling_for(setup, evaluator, validation)
-        estimators = Estimators(sampling, quantity, settings, plan, setup.seed, self.most_fits)
-        self.loop = quantile_search(estimators, tail_chance) if tail_chance else estimators.build()
-        if plan.estimator == "exact":
-            assert isinstance(problem, KnowsMean)
-            self.loop = ExactMean(problem)
+        builder = StageBuilder(sampling, quantity, settings, plan, setup.seed, self.most_fits)
+        self.loop = quantile_search(builder, tail_chance) if tail_chance else builder.estimate()
         has_elite = has_tail and method != "crude" and settings.stop.max_iterations != 0
         self.cautions = (
-            construction.elite_cautions(settings)
-            if has_elite and plan.estimator != "guided"
-            else []
+            construction.elite_cautions(settings) if has_elite and not plan.has(LEARNING) else []
         )
         self._question = Question(
             method=None if self.is_count else method,
@@ -85,7 +81,7 @@ class EstimateTask(Task):
             threshold=threshold,
             quantile=quantile,
             tail_chance=tail_chance,
-            is_stopped=estimators.stops_at_level,
+            is_stopped=simulator.stops_at_level,
             is_probability=has_tail or has_own_event,
             is_count=self.is_count,
         )
@@ -94,8 +90,8 @@ class EstimateTask(Task):
         summary, fields = self.loop.summary(state), self._setup.result_fields(state, stop_reason)
         fields["warnings"] = warnings_of(self._question, summary, state.evaluations, stop_reason)
         result = estimate_result(self._question, summary, fields)
-        if isinstance(problem := self._setup.problem, ExplainsMean) and result.found:
-            own = problem.details_of_mean(Stream(self._setup.seed).generator(Purpose.ANSWER))
+        if isinstance(problem := self._setup.problem, HasOwnEvent) and result.found:
+            own = problem.details_of_mean(RandomKey(self._setup.seed).generator(Purpose.ANSWER))
             return replace(result, details=result.details | json_data(own))
         return result
 
@@ -106,7 +102,7 @@ class EstimateTask(Task):
         method, causes = self._question.method, ("method", "stop.max_iterations")
         if method == "splitting":
             yield Idle("alpha", "splitting fits no parameters", causes)
-        elif self._setup.plan.estimator == "guided":
+        elif self._setup.plan.has(LEARNING):
             yield Idle("alpha", "the levels on a surrogate take no smoothing", ("surrogate",))
             yield Idle("elite", "the levels on a surrogate take rho", ("surrogate",))
         elif method == "crude" or self._setup.settings.stop.max_iterations == 0:

@@ -7,25 +7,26 @@ import numpy as np
 
 from cerun.common.wording import to_digits
 from cerun.engine.arrays import Array
-from cerun.engine.contracts.abilities import Simulates
+from cerun.engine.contracts.parts import model_of
+from cerun.engine.estimate.accumulator import SampleMean
 from cerun.engine.estimate.diagnostics import input_shares
-from cerun.engine.estimate.estimator import Choice, Summary
 from cerun.engine.estimate.intervals import Reason, least_if_no_miss
+from cerun.engine.estimate.summary import CheckReport, Summary, Verdict
+from cerun.planning.values import Keys
 from cerun.result import Z_95, EstimateResult, json_data
 from cerun.runner.tasks.question import Question
 from cerun.runner.tasks.tail_details import tail_details
-from cerun.runner.tasks.task import Keys
 
 MOST_DRIVERS, LEAST_DRIVER_SHARE = 10, 0.005
 # Why `auto` took the method that it did.
 REASONS = {
-    Choice.NOT_FITTED: "plain draws, with no fitted density to check",
-    Choice.PASSED: "its density covers all that splitting found",
-    Choice.UNCHECKED: "not checked, since splitting did not get to the event within the limits",
-    Choice.ALONE: "not checked, since splitting cannot work on this problem's inputs",
-    Choice.GUIDED: "guided by a surrogate; the budget leaves no room to check for missed regions",
-    Choice.FAILED: "the fitted density would weigh the event too unevenly",
-    Choice.NO_FIT: "the levels of importance sampling did not come to the event",
+    Verdict.NOT_FITTED: "plain draws, with no fitted density to check",
+    Verdict.PASSED: "its density covers all that splitting found",
+    Verdict.UNCHECKED: "not checked, since splitting did not get to the event within the limits",
+    Verdict.ALONE: "not checked, since splitting cannot work on this problem's inputs",
+    Verdict.GUIDED: "guided by a surrogate; the budget leaves no room to check for missed regions",
+    Verdict.FAILED: "the fitted density would weigh the event too unevenly",
+    Verdict.NO_FIT: "the levels of importance sampling did not come to the event",
 }
 NOTABLE_LOSS = 0.03
 # Details of the event that a quantile's estimator was aimed at, which would mislead.
@@ -38,13 +39,13 @@ NO_FIGURES = dict.fromkeys(("estimate", "log10_estimate", "relative_error", "ci9
 
 
 def estimate_result(question: Question, summary: Summary, fields: Keys) -> EstimateResult:
-    """`fields` are those that every result has, but for the details."""
-    if summary.is_exact:
-        figures = _exact_figures(summary.mean)
+    """The result of an estimate. `fields` are those that every result has, but for the details."""
+    if summary.method == "exact":
+        figures = _exact_figures(summary.sample.mean)
     else:
-        figures = _sampled_figures(summary, question.is_probability)
+        figures = _sampled_figures(summary.sample, question.is_probability)
     details = _details(
-        summary, question.is_probability, getattr(question.problem.space, "names", ())
+        summary.sample, question.is_probability, getattr(question.problem.space, "names", ())
     )
     if question.tail_chance is not None:
         figures = _quantile_figures(question, summary, figures)
@@ -55,45 +56,45 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
     )
     if math.isinf(details.get("shortfall", 0)):
         fields = fields | {"warnings": [*fields["warnings"], INFINITE_SHORTFALL]}
-    problem, params = question.problem, summary.parameters
-    if params and isinstance(problem, Simulates) and (streams := problem.tilted_streams(params)):
+    distribution, params = model_of(question.problem).distribution, summary.parameters
+    if params and (streams := distribution.tilted_streams(params)):
         details["streams"] = streams
-    if summary.failures and question.threshold is not None:
+    if summary.failures.count and question.threshold is not None:
         details["failures_outside"], details["failures_inside"] = readings_of(question, summary)
-    if question.method and summary.method:
+    if question.method and summary.method not in (None, "exact"):
         details["method"] = summary.method
-    if question.method == "auto" and summary.hits and summary.choice:
-        details["why"] = _why(summary.choice, summary.lost_share or 0)
+    if question.method == "auto" and summary.sample.hits:
+        details["why"] = _why(summary.check)
     return EstimateResult(**fields, details=json_data(details), **figures)
 
 
 def readings_of(question: Question, summary: Summary) -> tuple[float, float]:
     """The event's probability with the calls that failed outside it, and with them inside."""
-    estimate = min(summary.unscaled(summary.mean), 1)
+    estimate, failures = min(summary.sample.estimate, 1), summary.failures
     if question.validation.failure_is_event:
-        rest = estimate - summary.failing
+        rest = estimate - failures.chance
         return (rest if rest > 1e-9 * estimate else 0.0), estimate
     # The final sample is the more precise, but it keeps away from all but the event.
-    has_missed = summary.failing_before > 2 * summary.failing
-    return estimate, min(estimate + (summary.failing_before if has_missed else summary.failing), 1)
+    has_missed = failures.chance_before > 2 * failures.chance
+    return estimate, min(estimate + (failures.chance_before if has_missed else failures.chance), 1)
 
 
 def _widening(summary: Summary, stated: float | None) -> Keys:
     """The sample's own relative error, and the reason if the stated one is larger."""
-    if stated is None or summary.is_exact:
+    if stated is None or summary.method == "exact":
         return {}
     own, reason = stated, None
-    if summary.unwidened:
-        own, reason = summary.unwidened.relative_error, summary.unwidened.reason
+    if summary.sample.unwidened:
+        own, reason = summary.sample.unwidened.relative_error, summary.sample.unwidened.reason
     if summary.quantile:
         own, reason = stated / summary.quantile.widened_by, reason or Reason.CHOSEN_LEVEL
     return {"sample_error": own} | ({"widened": reason.value} if reason and own < stated else {})
 
 
-def _why(choice: Choice, lost_share: float) -> str:
-    if choice is Choice.FAILED and lost_share >= NOTABLE_LOSS:
-        return f"the fitted density would miss about {lost_share:.0%} of the event"
-    return REASONS[choice]
+def _why(check: CheckReport) -> str:
+    if check.verdict is Verdict.FAILED and check.lost_share >= NOTABLE_LOSS:
+        return f"the fitted density would miss about {check.lost_share:.0%} of the event"
+    return REASONS[check.verdict]
 
 
 def _quantile_figures(question: Question, summary: Summary, of_event: Keys) -> Keys:
@@ -116,13 +117,13 @@ def _exact_figures(value: float) -> Keys:
     return NO_FIGURES | known | {"ci95": [value, value]}
 
 
-def _sampled_figures(summary: Summary, is_probability: bool) -> Keys:
-    if not summary.hits:
+def _sampled_figures(sample: SampleMean, is_probability: bool) -> Keys:
+    if not sample.hits:
         return NO_FIGURES
-    estimate, low, high = map(summary.unscaled, (summary.mean, *summary.interval))
-    log10, error, is_zero = summary.log10(summary.mean), summary.relative_error, not summary.mean
+    estimate, low, high = map(sample.unscaled, (sample.mean, *sample.interval))
+    log10, error, is_zero = sample.log10(sample.mean), sample.relative_error, not sample.mean
     if is_probability:
-        low = low if error else least_if_no_miss(estimate, summary.draws)
+        low = low if error else least_if_no_miss(estimate, sample.draws)
         estimate, low, high = (min(max(value, 0.0), 1.0) for value in (estimate, low, high))
         log10 = log10 and min(log10, 0.0)
     in_range = math.isfinite(high - low) and (high != 0 or is_zero)
@@ -131,21 +132,21 @@ def _sampled_figures(summary: Summary, is_probability: bool) -> Keys:
         "log10_estimate": log10,
         "relative_error": error if math.isfinite(error) else None,
         "ci95": [low, high] if in_range and (estimate or is_zero) else None,
-        "ess": (summary.unwidened or summary).effective_size,
-        "k_hat": summary.k_hat,
+        "ess": (sample.unwidened or sample).effective_size,
+        "k_hat": sample.k_hat,
     }
 
 
-def _details(summary: Summary, is_probability: bool, names: Sequence[str]) -> Keys:
-    details: Keys = {"final_sample": summary.draws, "hits": summary.hits}
-    if not summary.hits or summary.draws < 2:
+def _details(sample: SampleMean, is_probability: bool, names: Sequence[str]) -> Keys:
+    details: Keys = {"final_sample": sample.draws, "hits": sample.hits}
+    if not sample.hits or sample.draws < 2:
         return details
-    details["log10_ci95"] = [summary.log10(end) for end in summary.interval]
-    chance, error = summary.unscaled(summary.mean), summary.relative_error
+    details["log10_ci95"] = [sample.log10(end) for end in sample.interval]
+    chance, error = sample.estimate, sample.relative_error
     if is_probability and 1e-290 < chance < 1 and error > 1e-9:
         details["crude_draws"] = to_digits((1 - chance) / chance / error**2, 3)
-    if is_probability and names and summary.input_moments is not None:
-        shares = input_shares(summary.input_moments, summary.effective_size)
+    if is_probability and names and sample.input_moments is not None:
+        shares = input_shares(sample.input_moments, sample.effective_size)
         details["drivers"] = {} if shares is None else _leading(names, shares)
     return details
 

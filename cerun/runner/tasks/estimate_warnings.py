@@ -2,14 +2,9 @@
 
 import math
 
-from cerun.engine.contracts.abilities import (
-    DoubtsEvents,
-    HasTailLimit,
-    Simulates,
-    advice_on_failures,
-)
+from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.streamed import Streamed
-from cerun.engine.estimate.estimator import Choice, Doubt, Summary
+from cerun.engine.estimate.summary import Doubt, Summary, Verdict
 from cerun.planning.estimate import LEAST_FOR_CHECK, ROOM_FOR_CHECK
 from cerun.runner.tasks.estimate_result import readings_of
 from cerun.runner.tasks.question import Question
@@ -30,17 +25,15 @@ _BUDGETS = ("max_evaluations", "max_seconds")
 
 
 def warnings_of(question: Question, summary: Summary, evaluations: int, reason: str) -> list[str]:
-    """One for each doubt of the estimator's, and for each wish of the config's that is not met."""
-    if summary.is_exact or (reason in UNFINISHED_REASONS and not summary.draws):
+    """A warning for each doubt of the estimator's, and for a precision that was not reached."""
+    if summary.method == "exact" or (reason in UNFINISHED_REASONS and not summary.sample.draws):
         return []
-    warnings = [_of_failures(question, summary, evaluations)] if summary.failures else []
-    if question.has_event and isinstance(question.problem, DoubtsEvents):
-        examples = (
-            summary.reservoir.points[:EXAMPLES].astype(float)
-            if summary.reservoir and summary.hits
-            else None
-        )
-        warnings += question.problem.doubts_of_event(examples)
+    warnings = [_of_failures(question, summary, evaluations)] if summary.failures.count else []
+    model, kept = model_of(question.problem), summary.sample.reservoir
+    if question.has_event:
+        examples = kept.points[:EXAMPLES].astype(float) if kept and summary.sample.hits else None
+        warnings += model.distribution.doubts_of_event(examples)
+        warnings += [] if examples is None else model.simulator.doubts_of_event(examples)
     if summary.quantile and math.isinf(summary.quantile.level):
         return [
             *warnings,
@@ -54,9 +47,8 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
         ]
     if beyond_reach := _beyond_the_inputs(question, summary):
         return [*warnings, beyond_reach]
-    problem = question.problem
-    of_chance = problem.advice_on_chance() if isinstance(problem, Simulates) else ""
-    if not summary.hits and not summary.quantile:
+    of_chance = model.simulator.advice_on_chance()
+    if not summary.sample.hits and not summary.quantile:
         return [*warnings, _nothing_found(question, summary, evaluations, reason) + of_chance]
     if question.has_event and (remedy := _level_remedy(question, summary)):
         # All other doubts follow from this one.
@@ -67,7 +59,7 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
             + of_chance,
         ]
     wanted = question.settings.stop.relative_error
-    if wanted is not None and summary.relative_error > wanted:
+    if wanted is not None and summary.sample.relative_error > wanted:
         more = f" Raise stop.{reason}." if reason in _BUDGETS else ""
         warnings.append(f"The run ended before the relative error fell to {wanted:g}.{more}")
     if sign := _sign_in_weights(summary):
@@ -77,8 +69,9 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
 
 
 def _of_failures(question: Question, summary: Summary, evaluations: int) -> str:
-    count = f"The score was not a usable number for {summary.failures:,} of {evaluations:,} draws."
-    advice = advice_on_failures(question.problem)
+    failed = summary.failures.count
+    count = f"The score was not a usable number for {failed:,} of {evaluations:,} draws."
+    advice = model_of(question.problem).simulator.advice_on_failures()
     if not question.has_event:
         return f"{count} They count as 0, which biases the estimate.{advice}"
     if question.tail_chance is not None:
@@ -91,7 +84,7 @@ def _of_failures(question: Question, summary: Summary, evaluations: int) -> str:
             f"The unsafe one, with them outside, is about {outside:.3g}.{advice}"
         )
     # A small run makes few calls at usual inputs, so it cannot tell how often those fail.
-    if summary.choice is Choice.GUIDED and inside < (share := summary.failures / evaluations) / 3:
+    if summary.check.verdict is Verdict.GUIDED and inside < (share := failed / evaluations) / 3:
         advice = f" If calls fail whatever their inputs, it is about {share:.2g}.{advice}"
     return (
         f"{count} The estimate of {outside:.3g} counts them as outside the event, which is the "
@@ -100,12 +93,12 @@ def _of_failures(question: Question, summary: Summary, evaluations: int) -> str:
 
 
 def _beyond_the_inputs(question: Question, summary: Summary) -> str | None:
-    chance = summary.unscaled(summary.mean)
-    if not (question.has_event and isinstance(question.problem, HasTailLimit)) or chance > COMMON:
+    chance = summary.sample.estimate
+    if not question.has_event or chance > COMMON:
         return None
-    limit, name = question.problem.tail_limit()
+    limit, name = model_of(question.problem).distribution.tail_limit()
     # An event that was never reached is seldom beyond a limit that is itself very far out.
-    if limit <= max(chance / TAIL_MARGIN, 0 if summary.hits else 1e-30):
+    if limit <= max(chance / TAIL_MARGIN, 0 if summary.sample.hits else 1e-30):
         return None
     return (
         f"The tail of the input {name} cannot be computed beyond a chance of {limit:.0e}, and "
@@ -116,7 +109,7 @@ def _beyond_the_inputs(question: Question, summary: Summary) -> str | None:
 
 def _level_remedy(question: Question, summary: Summary) -> str | None:
     cause = next((doubt for doubt in summary.doubts if doubt in _ENDS_OF_LEVELS), None)
-    if cause is Doubt.LEVELS_STALLED and summary.choice is Choice.UNCHECKED:
+    if cause is Doubt.LEVELS_STALLED and summary.check.verdict is Verdict.UNCHECKED:
         cause = _why_unchecked(question, summary)  # splitting might have crossed the plateau
     return cause and _remedy_for_levels(question, cause)
 
@@ -133,7 +126,7 @@ def _remedy_for_levels(question: Question, cause: Doubt) -> str:
 
 def _sign_in_weights(summary: Summary) -> str | None:
     if Doubt.FEW_DRAWS in summary.doubts:
-        return f"it rests on about {summary.effective_size:.0f} effective draws"
+        return f"it rests on about {summary.sample.effective_size:.0f} effective draws"
     if Doubt.QUANTILE_NOT_SHOWN in summary.doubts:
         return "too few draws lie beyond the quantile"
     if Doubt.HEAVY_TAIL in summary.doubts:
@@ -179,7 +172,9 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
     if question.plan.calls_for_check == 0:
         least = ROOM_FOR_CHECK + LEAST_FOR_CHECK
         remedy = f"raise stop.max_evaluations: from {least:,} calls on, there is room for the check"
-        remedy = remedy if question.plan.is_checked else "leave method at auto, which has the check"
+        remedy = (
+            remedy if question.method == "auto" else "leave method at auto, which has the check"
+        )
     return [
         "The answer was not checked for parts of the event that the sampler has lost, as it can "
         f"with such inputs. {_sentence(remedy)}"
@@ -191,15 +186,19 @@ def _why_unchecked(question: Question, summary: Summary) -> Doubt:
     has_time_limit = (
         question.settings.stop.max_seconds and not question.settings.stop.max_evaluations
     )
-    cause = summary.pilot_stop or Doubt.OUT_OF_CALLS
+    cause = summary.check.pilot_stop or Doubt.OUT_OF_CALLS
     return Doubt.OUT_OF_TIME if cause is Doubt.OUT_OF_CALLS and has_time_limit else cause
 
 
 def _nothing_found(question: Question, summary: Summary, evaluations: int, reason: str) -> str:
     if question.is_count:
-        draws = f"{summary.draws:,} final draws"
+        draws = f"{summary.sample.draws:,} final draws"
         return f"No member was found in {draws}. That is no proof that there is none: raise N1."
-    draws = f"{summary.draws:,} final draws" if summary.draws else f"{evaluations:,} draws"
+    draws = (
+        f"{summary.sample.draws:,} final draws"
+        if summary.sample.draws
+        else f"{evaluations:,} draws"
+    )
     remedy = _level_remedy(question, summary) or _remedy_for_weights(question, summary, reason)
     if not question.has_event:
         return (

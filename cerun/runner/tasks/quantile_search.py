@@ -1,52 +1,50 @@
-"""From a method's name and its settings to the search for a quantile."""
+"""Builds the search for a quantile: its rough look, and an estimate for each level it aims at."""
 
 import math
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
-from cerun.engine.estimate.estimator import Estimator
-from cerun.engine.estimate.importance_sampling import ImportanceSampling
+from cerun.engine.contracts.parts import model_of
+from cerun.engine.estimate.loop import Estimate
 from cerun.engine.estimate.quantile import QuantileSearch, aimed_chance
 from cerun.engine.estimate.quantities import Probability
-from cerun.engine.estimate.splitting.locator import Locator
+from cerun.engine.estimate.stages.rough_look import LookByLevels, LookBySplitting, RoughLook
 from cerun.engine.steps import Totals
 from cerun.errors import OptionError
-from cerun.runner.tasks.estimators import Estimators
+from cerun.planning.allotments import LOOK_SIZE
+from cerun.planning.estimate_plan import LEARNING, ROUGH_LOOK
+from cerun.runner.tasks.estimate_stages import StageBuilder
 
-# The rough look has at most so many points a level, and this share of a budget.
-LOCATOR_SIZE, LOCATOR_SHARE = 1000, 0.35
 
-
-def quantile_search(estimators: Estimators, chance: float) -> QuantileSearch:
+def quantile_search(builder: StageBuilder, chance: float) -> QuantileSearch:
     """For the quantile whose tail has that chance. Raises `OptionError` for what cannot find it."""
-    if estimators.plan.estimator == "guided":
+    if builder.plan.has(LEARNING):
         raise OptionError("surrogate", "it needs an event, and cannot serve a quantile.")
-    if estimators.stops_at_level:
+    if model_of(builder.sampling.objective.problem).simulator.stops_at_level:
         raise OptionError(
             "quantile",
             "a function that stops at `level` hides the scores beyond it. Estimate an event.",
         )
 
     @cache
-    def estimator_for(threshold: float, spent: Totals, aim: int) -> Estimator[Any]:
-        seed = estimators.seed + (aim << 64)
-        own = replace(estimators, quantity=Probability(threshold), spent=spent, seed=seed)
-        return own.build()
+    def estimate_for(threshold: float, spent: Totals, aim: int) -> Estimate:
+        seed = builder.seed + (aim << 64)
+        return replace(builder, quantity=Probability(threshold), spent=spent, seed=seed).estimate()
 
-    estimator_for(0.0, Totals(), 0)  # what does not suit the method is refused before the run
-    look = _rough_look(replace(estimators, quantity=Probability(-math.inf)), chance)
-    return QuantileSearch(chance, look, estimator_for, estimators.limits.budget)
+    # What does not suit the method is refused here, before the run.
+    initial = estimate_for(0.0, Totals(), 0).initial
+    look = _rough_look(replace(builder, quantity=Probability(-math.inf)), aimed_chance(chance))
+    return QuantileSearch(chance, look, initial, estimate_for, builder.allotments.budget)
 
 
-def _rough_look(estimators: Estimators, chance: float) -> Locator | ImportanceSampling:
-    plan, calls = estimators.plan, estimators.settings.stop.max_evaluations or math.inf
-    if not plan.looks_by_splitting:
-        return estimators.importance_sampling("crude" if plan.method == "crude" else "importance")
-    if calls < LOCATOR_SIZE:
+def _rough_look(builder: StageBuilder, chance: float) -> RoughLook:
+    if not builder.plan.has(ROUGH_LOOK):
+        return LookByLevels(builder.levels("importance"), chance)
+    if (builder.settings.stop.max_evaluations or math.inf) < LOOK_SIZE:
         raise OptionError(
-            "stop.max_evaluations", f"with these settings a quantile needs {LOCATOR_SIZE:,} calls."
+            "stop.max_evaluations", f"with these settings a quantile needs {LOOK_SIZE:,} calls."
         )
-    splitting, budget = estimators.splitting(), estimators.limits.ceiling.share(LOCATOR_SHARE)
-    size = min(splitting.pilot_size, LOCATOR_SIZE)
-    return Locator(replace(splitting, pilot_size=size, pilot_budget=budget), aimed_chance(chance))
+    allotments = builder.allotments
+    estimation = replace(builder.for_splitting_alone(), budget=allotments.rough_look)
+    size = min(allotments.pilot_size, LOOK_SIZE)
+    return LookBySplitting(estimation, builder.splitting(), size, chance)

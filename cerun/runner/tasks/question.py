@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cerun.config.settings import CountSettings
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.evaluation.validation import ScoreValidation
-from cerun.planning.estimate import EstimatePlan
+from cerun.planning.estimate_plan import EstimatePlan
 
 
 @dataclass(frozen=True)

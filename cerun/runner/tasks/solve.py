@@ -11,12 +11,12 @@ from cerun.config.settings import SearchSettings, SearchStop
 from cerun.engine.arrays import Parameters
 from cerun.engine.contracts.abilities import (
     WeighsByOutputs,
-    WeighsByRank,
+    adapts_covariance,
     has_density,
     has_local_search,
 )
 from cerun.engine.contracts.options import Idle
-from cerun.engine.contracts.spaces import Choices
+from cerun.engine.contracts.spaces import Choices, Product
 from cerun.engine.evaluation.blocks import Sampling
 from cerun.engine.evaluation.evaluator import Evaluator
 from cerun.engine.evaluation.validation import ScoreValidation
@@ -25,7 +25,6 @@ from cerun.engine.optimize.kept_elite import WithKeptElite
 from cerun.engine.optimize.loop import Search
 from cerun.engine.optimize.noise import Rescoring
 from cerun.engine.optimize.refinement.refiner import Refiner
-from cerun.engine.optimize.scouting import Scouting
 from cerun.engine.optimize.selection import (
     AdaptiveDraws,
     IndependentDraws,
@@ -35,10 +34,11 @@ from cerun.engine.optimize.selection import (
 from cerun.engine.optimize.state import SearchState
 from cerun.engine.optimize.update import CrossEntropyUpdate
 from cerun.engine.optimize.weighting import weighting_for
+from cerun.engine.optimize.wide_draws import WideDraws
+from cerun.engine.random_keys import RandomKey
 from cerun.engine.steps import Step
-from cerun.engine.streams import Stream
 from cerun.errors import OptionError
-from cerun.planning.calls import budget_of, iteration_cap
+from cerun.planning.limits import budget_of, iteration_cap
 from cerun.planning.search import SearchPlan
 from cerun.result import SolveResult
 from cerun.runner.tasks import constrained, construction
@@ -79,7 +79,7 @@ class SolveTask(Task):
         rescoring = None
         if problem.noisy and settings.rescoring:
             unimproved = _sampling(setup, evaluator, local_search=False)
-            rescoring = Rescoring(unimproved, Stream(setup.seed), settings.rescoring)
+            rescoring = Rescoring(unimproved, RandomKey(setup.seed), settings.rescoring)
         self.loop = Search(
             update,
             sampling,
@@ -90,14 +90,14 @@ class SolveTask(Task):
             injections=settings.injections,
             target=settings.stop.target,
             rescoring=rescoring,
-            scouting=Scouting(plain) if plain else None,
+            wide_draws=WideDraws(plain) if plain else None,
             refiner=_refiner(sampling, settings) if plan.takes_local_steps else None,
         )
 
     def result(
         self, state: SearchState, stop_reason: str, is_meant_short: bool = False
     ) -> SolveResult:
-        """A run that is meant to be short gets no warning that it has not converged."""
+        """The answer. A run that `is_meant_short` gets no warning that it has not converged."""
         return solve_result(self._setup, self.loop, state, stop_reason, is_meant_short)
 
     def parameters(self, state: SearchState) -> Parameters:
@@ -108,7 +108,8 @@ class SolveTask(Task):
 
     def idle_settings(self) -> Iterator[Idle]:
         problem, sampler, settings = self._setup.problem, self._setup.sampler, self._setup.settings
-        if isinstance(sampler, WeighsByOutputs | WeighsByRank):
+        is_cma_es = adapts_covariance(sampler) and not isinstance(problem.space, Product)
+        if is_cma_es or isinstance(sampler, WeighsByOutputs):
             yield Idle(
                 "elite_power",
                 "this sampler weighs the elite by a rule of its own",

@@ -3,8 +3,7 @@
 import math
 from dataclasses import replace
 
-from cerun.engine.contracts.abilities import NamesOutputs, advice_on_failures
-from cerun.engine.contracts.constraints import has_equations
+from cerun.engine.contracts.parts import ProblemInParts, model_of
 from cerun.engine.contracts.problem import Answer
 from cerun.engine.contracts.spaces import Choices, Permutations, Space, Tours
 from cerun.engine.evaluation.objective import Objective
@@ -37,7 +36,7 @@ def solve_result(
         warnings.append(
             f"The score or a constraint was NaN or infinite for {state.failures:,} of "
             f"{state.evaluations:,} candidates. They were ranked last."
-            + advice_on_failures(setup.problem)
+            + model_of(setup.problem).simulator.advice_on_failures()
         )
     if state.margin_sizes is not None and (constraints := objective.constraints):
         warnings += constraints.doubts(state.margin_sizes)
@@ -61,7 +60,7 @@ def _answer(objective: Objective, best: Candidate) -> Answer:
     try:
         candidate = objective.candidates(best.point[None])[0]
         problem, value = objective.problem, objective.validation.value(best.loss)
-        if best.outputs is not None and isinstance(problem, NamesOutputs):
+        if best.outputs is not None and isinstance(problem, ProblemInParts):
             answer = problem.answer_with(candidate, value, best.outputs)
         else:
             answer = problem.answer(candidate, value)
@@ -85,7 +84,7 @@ def _doubt(state: SearchState, reason: str, answer: Answer, search: Search) -> s
                 "limit on a noisy output: put a penalty in problem.score instead."
             )
         advice = f"stop.{reason}" if reason.startswith("max_") else "N"
-        advice += " or problem.tolerance" * has_equations(objective.problem)
+        advice += " or problem.tolerance" * model_of(objective.problem).has_equations
         return (
             "No feasible candidate was found; the answer is the one that came nearest. "
             f"Check that the constraints can be met, or raise {advice}."

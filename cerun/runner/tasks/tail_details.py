@@ -6,22 +6,22 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cerun.engine.contracts.abilities import NamesInputs
+from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.spaces import StandardNormals
-from cerun.engine.estimate.estimator import Summary
+from cerun.engine.estimate.summary import Summary
 from cerun.engine.estimate.tail.curve import Row, curve_of
 from cerun.engine.estimate.tail.design_points import regions_of
 from cerun.engine.estimate.tail.shortfall import Shortfall, beyond_quantile, within_event
 from cerun.parallel.blas import blas_on_one_thread
+from cerun.planning.values import Keys
 from cerun.runner.tasks.question import Question
-from cerun.runner.tasks.task import Keys
 
 # The curve has a row about so often in each decade of probability.
 ROWS_A_DECADE = 4
 
 
 def tail_details(question: Question, summary: Summary, figures: Keys) -> Keys:
-    """`figures` are those of the answer itself. An infinite shortfall is infinite here too."""
+    """The curve, the shortfall and the design points. `figures` are those of the answer itself."""
     rows, last = curve_of(summary), []
     shortfall: Shortfall | None
     if question.tail_chance is not None:
@@ -29,8 +29,11 @@ def tail_details(question: Question, summary: Summary, figures: Keys) -> Keys:
             return {}
         level, log_chance = summary.quantile.level, math.log(question.tail_chance)
         shortfall = beyond_quantile(summary, rows, summary.quantile, question.tail_chance)
-    elif question.threshold is not None and summary.mean > 0:
-        level, log_chance = question.threshold, min(math.log(summary.mean) + summary.log_unit, 0)
+    elif question.threshold is not None and summary.sample.mean > 0:
+        level, log_chance = (
+            question.threshold,
+            min(math.log(summary.sample.mean) + summary.sample.log_unit, 0),
+        )
         own = next((row for row in rows if row.level == level), None)
         shortfall = within_event(summary, rows, own) if own else None
         last = [
@@ -88,18 +91,16 @@ def _shortfall(question: Question, shortfall: Shortfall) -> Keys:
 
 
 def _design_points(question: Question, summary: Summary, level: float) -> Keys:
-    problem, space = question.problem, question.problem.space
+    distribution, space = model_of(question.problem).distribution, question.problem.space
     if not (
-        summary.reservoir
-        and isinstance(space, StandardNormals)
-        and isinstance(problem, NamesInputs)
+        summary.sample.reservoir and isinstance(space, StandardNormals) and distribution.has_names
     ):
         return {}
     with blas_on_one_thread:
-        regions = regions_of(summary.reservoir, level, bool(space.cuts))
+        regions = regions_of(summary.sample.reservoir, level, bool(space.cuts))
     if not regions:
         return {}
-    points = problem.inputs_at(np.array([region.point for region in regions]))
+    points = distribution.inputs_at(np.array([region.point for region in regions]))
     listed = [
         {
             "share": round(region.share, 3),

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from cerun.config import settings
@@ -11,11 +11,9 @@ from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.evaluation.evaluator import Evaluator
-from cerun.engine.steps import Loop, Step, Totals
+from cerun.engine.steps import TOTALS, Loop, Step, Totals
+from cerun.planning.values import Keys
 from cerun.result import Result
-
-Keys = dict[str, Any]
-TOTALS = [part.name for part in fields(Totals)]
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class Task(ABC):
 
     @abstractmethod
     def parameters(self, state: Any) -> Parameters | None:
-        """The sampler's as of a state, if it has a part in the answer."""
+        """The sampler's parameters as of a state, if it has a part in the answer."""
 
     def closing_steps(self, state: Any, reason: str) -> Iterator[Step[Any]]:
         """What a run that is ended early must still do for its answer."""

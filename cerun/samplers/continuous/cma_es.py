@@ -19,9 +19,8 @@ import numpy as np
 from pydantic import Field
 
 from cerun.common import limits
-from cerun.engine.arrays import Array, Parameters
-from cerun.engine.contracts.abilities import HasOwnCoordinates, InvertsCoordinates
-from cerun.engine.contracts.moments import HasMoments, Moments
+from cerun.engine.arrays import Array, Moments, Parameters
+from cerun.engine.contracts.abilities import AdaptsCovariance, HasMoments, HasOwnCoordinates
 from cerun.engine.contracts.sampler import WIDENING, Sampler, closed_form
 from cerun.engine.contracts.spaces import Reals
 from cerun.errors import OptionError
@@ -78,7 +77,7 @@ def rates_for(n: int, ranked: int, mu: int, diagonal: bool) -> Rates:
     )
 
 
-class CmaEs(Sampler, HasOwnCoordinates, InvertsCoordinates, HasMoments):
+class CmaEs(Sampler, HasOwnCoordinates, AdaptsCovariance, HasMoments):
     """CMA-ES: one normal that learns how the variables act together, and its own step size."""
 
     class Options(Sampler.Options):
@@ -86,7 +85,6 @@ class CmaEs(Sampler, HasOwnCoordinates, InvertsCoordinates, HasMoments):
 
     spaces = (Reals,)
     uses_whole_sample = True
-    weighs_by_rank = True
     adapts_covariance = True
     working_state = ("paths",)
 

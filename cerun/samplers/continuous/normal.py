@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from cerun.common.limits import clamped
-from cerun.engine.arrays import Array, Parameters
-from cerun.engine.contracts.abilities import Recommends
-from cerun.engine.contracts.moments import HasMoments, Moments
+from cerun.engine.arrays import Array, Moments, Parameters
+from cerun.engine.contracts.abilities import HasMoments, Recommends
 from cerun.engine.contracts.sampler import WIDENING, Sampler
 from cerun.engine.contracts.spaces import Reals, Space
 from cerun.samplers.fitting import MomentSampler

@@ -7,8 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cerun.engine.arrays import Array, Parameters
-from cerun.engine.contracts.moments import Moments
+from cerun.engine.arrays import Array, Moments, Parameters
 from cerun.engine.contracts.options import count_up_to
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import Reals

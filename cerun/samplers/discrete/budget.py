@@ -10,7 +10,7 @@ from cerun.engine.contracts.spaces import Purchases
 from cerun.samplers.discrete.bernoulli import coin_spread
 
 
-class Budget(Sampler):
+class WithinBudget(Sampler):
     """Items come in random order, and each is bought with its own probability if it still fits."""
 
     spaces = (Purchases,)

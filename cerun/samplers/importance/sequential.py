@@ -43,7 +43,7 @@ class Sequential(Sampler):
     def fit(
         self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
     ) -> Parameters:
-        """Iterative scaling, since each choice was made among only some of the cells."""
+        """Fit by iterative scaling, since each choice was made among only some of the cells."""
         table, weights = params["weights"], weights * effective_size(weights) / weights.sum()
         for _ in range(REFITS):
             chosen, expected = self._walk(table, samples, weights=weights).tallies

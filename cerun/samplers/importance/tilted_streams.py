@@ -81,7 +81,7 @@ class TiltedStreams(Sampler):
         return np.array([*tilts, *weighted_mean(samples[:, : space.normals], weights)])
 
     def _log_densities(self, tilts: Array, samples: Array) -> Array:
-        """Over the nominal density: a row a run, and a column a component."""
+        """Each component's log density over the nominal: a row a run, a column a component."""
         space, (counts, sums) = self._space, self._space.tallies(samples)
         means = tilts[:, len(space.streams) :]
         logs: Array = (
@@ -94,7 +94,7 @@ class TiltedStreams(Sampler):
         return logs
 
     def _worth_keeping(self, parts: Array, samples: Array, merges: bool) -> Array:
-        """From a column of weights for each component to a row for each that is kept."""
+        """Drop or merge components that add little, and give a row of weights for each other."""
         kept = [part for part in parts.T if part.max() > 0]
         kept.sort(key=lambda part: -part.sum())
         if not merges:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from cerun.engine.estimate.accumulator import Accumulator
-from cerun.engine.estimate.diagnostics import k_hat
+from cerun.engine.estimate.pareto import k_hat
 from tests.helpers import rng
 
 

@@ -50,7 +50,7 @@ def test_the_check_widens_the_error_of_a_sample_that_has_missed_the_heaviest_wei
 @pytest.mark.parametrize(("is_heavy", "factor"), [(False, 1.4), (True, 2)])
 def test_the_variance_of_streams_counts_more(monkeypatch, is_heavy, factor):
     monkeypatch.setattr(
-        "cerun.engine.estimate.importance_sampling.has_heavy_tail", lambda *_: is_heavy
+        "cerun.engine.estimate.stages.final_sample.has_heavy_tail", lambda *_: is_heavy
     )
     result = cerun.estimate(QUEUES["M/M/1 at 20"][0], N=300, N1=2000, seed=1)
     assert (result.relative_error / result.details["sample_error"]) ** 2 == pytest.approx(factor)

@@ -11,10 +11,10 @@ from benchmarks.measure import share_covered
 from benchmarks.rare_cases import ALL, TAIL, Case, above, inputs
 from cerun.engine.estimate.quantities import Probability
 from cerun.engine.estimate.splitting.cells import Cells
-from cerun.engine.estimate.splitting.chains import Chains, Stage
-from cerun.engine.estimate.splitting.narrowing import Narrowing
+from cerun.engine.estimate.splitting.chains import Chains, SplittingLevel
 from cerun.engine.estimate.splitting.population import Population
-from cerun.engine.estimate.splitting.scout import Scout
+from cerun.engine.estimate.splitting.scale_search import ScaleSearch
+from cerun.engine.estimate.splitting.tempering import Tempering
 from cerun.traces.codec import decode, encode
 from tests.helpers import model, prepared, read_trace, rng, without_timings
 
@@ -79,7 +79,11 @@ def test_chains_keep_the_distribution_within_a_level():
     seeds = stats.truncnorm(2, np.inf).rvs((4000, 1), random_state=rng())
     chains = Chains(Probability(-3), Cells({}), length=10, least_step=0)
     found, step = chains.run(
-        population_of(seeds, -seeds[:, 0]), Stage(-2), lambda z, _: -z[:, 0], rng(1), tune=True
+        population_of(seeds, -seeds[:, 0]),
+        SplittingLevel(-2),
+        lambda z, _: -z[:, 0],
+        rng(1),
+        tune=True,
     )
     assert found.log_mass == pytest.approx(0, abs=1e-12) and 0.2 < step < 0.9
     beyond = found.shares[found.points[:, 0] > 2.5].sum()
@@ -103,8 +107,8 @@ def test_narrowing_finds_what_only_the_smaller_scale_reaches():
 
     points = rng().standard_normal((300_000, 1))
     wide = population_of(points, score(points, 2))[score(points, 2) <= 0.1]
-    narrowing = Narrowing(Probability(0.1), Cells({}), continuous_inputs=1)
-    narrow = narrowing.carry(wide, Stage(0.1, 2), 1.5, 90_000, score, rng(1))
+    narrowing = Tempering(Probability(0.1), Cells({}), continuous_inputs=1)
+    narrow = narrowing.carry(wide, SplittingLevel(0.1, 2), 1.5, 90_000, score, rng(1))
     assert math.exp(narrow.log_mass) == pytest.approx(TAIL(2.9 / 1.5) - TAIL(3.1 / 1.5), rel=0.08)
 
 
@@ -123,7 +127,7 @@ def test_the_scout_tells_whether_the_score_leads_to_every_region(steepness, lead
         return np.minimum(4.5 - scale * z[:, 0], steepness * (4.5 - scale * z[:, 1]))
 
     found = [
-        Scout(Probability(0), score, rng(seed).normal(size=(1000, 5))).report()
+        ScaleSearch(Probability(0), score, rng(seed).normal(size=(1000, 5))).result()
         for seed in range(10)
     ]
     assert [one.score_leads for one in found].count(leads) >= 9

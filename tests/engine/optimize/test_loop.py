@@ -37,7 +37,7 @@ def test_max_iterations_caps_each_descent():
 
 
 def test_a_descent_is_capped_where_every_rule_is_off(monkeypatch):
-    monkeypatch.setattr("cerun.planning.calls.FALLBACK_ITERATIONS", 40)
+    monkeypatch.setattr("cerun.planning.limits.FALLBACK_ITERATIONS", 40)
     assert cerun.solve("hidden_vector", stop=NO_RULES | {"max_iterations": None}).iterations == 40
 
 

@@ -50,7 +50,7 @@ class Design:
     hyperparameters: Array
 
     def has_several_regions(self, threshold: float) -> bool:
-        """Whether it is the least of pieces, and hits lie on some that face different ways."""
+        """Whether the surrogate is a minimum of pieces, with hits on pieces that face apart."""
         owners = np.unique(self.pieces.owners(self.points[self.losses <= threshold]))
         slopes = self.pieces.coefficients[owners, 1 : 1 + self.points.shape[1]]
         lengths = np.linalg.norm(slopes, axis=1)
@@ -68,7 +68,7 @@ def fitted_design(points: Array, losses: Array, threshold: float, last: Design |
         points, losses = points[is_kept], losses[is_kept]
     finite = _finite(losses, threshold)
     warps, signs, fits = _warps(finite, threshold), [1.0, -1.0], []
-    if last and _stage(len(last.points)) == _stage(len(points)):
+    if last and _size_class(len(last.points)) == _size_class(len(points)):
         warps, signs = [last.warp], [last.pieces.sign]
     for warp, sign in product(warps, signs):
         pieces, criterion = fit_pieces(points, warp(finite), sign)
@@ -89,12 +89,12 @@ class Guide:
         self._kriging = Kriging.through(design.points, left, design.hyperparameters)
 
     def margins(self, points: Array) -> tuple[Array, Array]:
-        """Their means and standard deviations."""
+        """The means and the standard deviations of the margins that are predicted at the points."""
         means, deviations = self._kriging.predict(points)
         return means + self._design.pieces(points) - self._edge, CAUTION * deviations
 
     def untried_axes(self) -> Array:
-        """Those that no point lies on, of the axes upwards and then downwards."""
+        """The half-axes that no point lies on. The upward ones are numbered first."""
         points = self._design.points
         on_axes = points[np.count_nonzero(points, axis=1) == 1]
         return np.flatnonzero(~np.hstack([on_axes > 0, on_axes < 0]).any(axis=0))
@@ -105,7 +105,7 @@ class Guide:
         return warp.centre + warp.unit * float(np.sinh(np.clip(margin + self._edge, -200, 200)))
 
 
-def _stage(count: int) -> int:
+def _size_class(count: int) -> int:
     """The scale and the kind of pieces are chosen afresh only as the points grow by a half."""
     return int(math.log(count, 1.5))
 
@@ -125,7 +125,7 @@ def _edge(losses: Array, threshold: float) -> float:
 
 
 def _warps(losses: Array, threshold: float) -> list[Warp]:
-    """A mild one about the edge, and logarithms of the distance from either end of the losses."""
+    """The scales to try: a mild one about the edge, and the log of the distance from each end."""
     values = np.unique(losses)
     if len(values) < 3:
         return [Warp(threshold, float(np.abs(values - threshold).max()) or 1.0)]

@@ -1,4 +1,4 @@
-"""Where a guide sends the sampler, and the calls of the model."""
+"""How a surrogate moves the sampler, and chooses the points at which the model is called."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import numpy as np
 from cerun.engine.arrays import Array, Parameters, log_sum_exp, relative_weights
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.estimate.guided.guide import Guide
+from cerun.engine.estimate.level_rules import weighted_draws
 
 # A level on the surrogate: its draws, and those of the last iteration; and its elite's share.
 FREE_DRAWS, LAST_FREE_DRAWS, ELITE_SHARE = 1500, 4000, 0.1
@@ -23,13 +24,13 @@ LEAP_STARTS = 30
 # Doubt may make the event seem this many times as likely as it is predicted, judged by at least
 # so many draws within it.
 MOST_DOUBT, FEWEST_HITS = 5, 10
-# Every draw has this much appeal, beside the 1 that the surrogate shares out, which bounds what a
-# wrong surrogate can cost.
-EVEN_APPEAL = 0.3
+# In a pick, every draw has this weight beside the mean weight of 1 that the surrogate shares out.
+# That bounds what a wrong surrogate can cost.
+EVEN_WEIGHT = 0.3
 
 
 def first_points(count: int, width: int, rng: np.random.Generator) -> Array:
-    """From the inputs' own distribution out to a much wider one."""
+    """The first points to call: draws from the inputs' own distribution out to a much wider one."""
     return np.linspace(1, FIRST_REACH, count)[:, None] * rng.standard_normal((count, width))
 
 
@@ -45,7 +46,7 @@ def first_log_ratios(points: Array) -> Array:
 
 @dataclass(frozen=True)
 class Steering:
-    """Everything here is free: it asks the guide, and never the model."""
+    """It asks only the surrogate, so none of its work costs a call of the model."""
 
     guide: Guide
     sampler: Sampler
@@ -56,7 +57,8 @@ class Steering:
     def raise_levels(
         self, params: Parameters, is_last: bool, rng: np.random.Generator
     ) -> tuple[Parameters, float]:
-        """Cross-entropy levels on margins drawn as predicted. Also the margin of the last level."""
+        """Fit the sampler by cross-entropy levels on the surrogate's margins, each drawn from its
+        prediction. Also gives the margin of the last level, which is 0 at the event."""
         size, fits_left = (LAST_FREE_DRAWS, LAST_FITS) if is_last else (FREE_DRAWS, 1)
         level, elite = math.inf, min(int(self.elite_share * size), size - 1)
         for _ in range(FREE_LEVELS + fits_left - 1):
@@ -69,11 +71,9 @@ class Steering:
             points, margins = points[order], margins[order]
             # An event with corners may never take up a whole elite, and a part of one is enough.
             level = float(margins[elite]) if margins[elite // 3] > 0 else 0.0
-            logs = all_logs[order][margins <= level]
-            weights = np.zeros(size)
-            weights[: len(logs)] = relative_weights(logs) + np.finfo(float).tiny
-            kept = size if self.sampler.uses_whole_sample else len(logs)
-            params = self.sampler.fit(params, points[:kept], weights[:kept], rng)
+            logs = np.where(margins <= level, all_logs[order], -np.inf)
+            kept, weights = weighted_draws(self.sampler, logs)
+            params = self.sampler.fit(params, points[kept], weights, rng)
             if not (fits_left := fits_left - (level == 0)):
                 break
         return params, level
@@ -85,18 +85,18 @@ class Steering:
         is_at_event: bool,
         rng: np.random.Generator,
     ) -> Array:
-        """Most are where a wrong prediction would change the probability most."""
+        """The next points to call: mostly where a wrong prediction would matter most."""
         from scipy.special import log_ndtr
 
         pool = self.sampler.sample(params, max(FREE_DRAWS, 2 * count), rng)
         (means, deviations), logs = self.guide.margins(pool), self.log_ratios(params, pool)
         if is_at_event:
-            worth = logs + log_ndtr(-np.abs(means) / deviations)
+            acquisition = logs + log_ndtr(-np.abs(means) / deviations)
         else:
-            worth = -np.argsort(np.argsort(means - deviations)) / (ELITE_SHARE * len(pool))
+            acquisition = -np.argsort(np.argsort(means - deviations)) / (ELITE_SHARE * len(pool))
         exploring = int(EXPLORING_SHARE * count)
         # Gumbel's trick draws without replacement. The factor spreads the draws a little.
-        chosen = np.argsort(-0.7 * worth - rng.gumbel(size=len(pool)))[: count - exploring]
+        chosen = np.argsort(-0.7 * acquisition - rng.gumbel(size=len(pool)))[: count - exploring]
         within = relative_weights(logs + log_ndtr(-means / deviations))
         squared_radius = float(np.average(np.square(pool).sum(axis=1), weights=within))
         if is_at_event:
@@ -106,7 +106,7 @@ class Steering:
         return np.vstack([pool[chosen], far])
 
     def _leaps(self, leading: Array, count: int, rng: np.random.Generator) -> Array:
-        """Towards an event that no call has met: the best predicted of many points further on."""
+        """For an event that no call has met: the most promising points beyond the leading ones."""
         starts = leading[rng.integers(len(leading), size=FREE_DRAWS // 2 + count)]
         stretches, spreads = rng.uniform((1, 0), (EXPLORING_REACH, 1), (len(starts), 2)).T[
             ..., None
@@ -122,7 +122,7 @@ class Steering:
         squared_radius: float,
         rng: np.random.Generator,
     ) -> Array:
-        """Outside the known event: along each axis in turn, and then in any direction.
+        """Points outside the known event: along each axis in turn, and then in any direction.
 
         A way to fail that is steeper than the others shows in the score only close to itself.
         """
@@ -141,11 +141,11 @@ class Steering:
     def picked(
         self, params: Parameters, count: int, among: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Points to call, each the pick `among` so many draws, and the log of a hit's worth."""
+        """Points to call, each the pick `among` so many draws, and log W for each."""
         pool = self.sampler.sample(params, count * among, rng)
-        logs, appeal = self._appeals(params, pool, len(pool))
-        appeal = appeal.reshape(count, among)
-        picking = appeal - log_sum_exp(appeal, axis=1)[:, None]
+        logs, weights = self._pick_weights(params, pool, len(pool))
+        weights = weights.reshape(count, among)
+        picking = weights - log_sum_exp(weights, axis=1)[:, None]
         rows = among * np.arange(count) + np.argmax(
             picking + rng.gumbel(size=picking.shape), axis=1
         )
@@ -161,21 +161,21 @@ class Steering:
     ) -> Array:
         """log W at any points, if each call is picked `among` so many draws of the density."""
         pool = self.sampler.sample(params, LAST_FREE_DRAWS, rng)
-        logs, appeal = self._appeals(params, np.vstack([pool, points]), len(pool))
-        mean_appeal = log_sum_exp(appeal[: len(pool)], axis=0) - math.log(len(pool))
-        # The other draws of a pick are taken to have the mean appeal.
+        logs, weights = self._pick_weights(params, np.vstack([pool, points]), len(pool))
+        mean_weight = log_sum_exp(weights[: len(pool)], axis=0) - math.log(len(pool))
+        # The other draws of a pick are taken to have the mean weight.
         # However well the surrogate knows a region, a pick finds it only if the density draws it.
-        picking = appeal - np.logaddexp(appeal, mean_appeal + math.log(among - 1))
+        picking = weights - np.logaddexp(weights, mean_weight + math.log(among - 1))
         return np.asarray((logs - picking - math.log(among))[len(pool) :])
 
-    def _appeals(self, params: Parameters, points: Array, drawn: int) -> tuple[Array, Array]:
+    def _pick_weights(self, params: Parameters, points: Array, drawn: int) -> tuple[Array, Array]:
         """log W, and the log of the weight in a pick. The first `drawn` points set the scale."""
         logs, log_chances = self._predictions(params, points, drawn)
         shares = logs - log_sum_exp((logs + log_chances)[:drawn], axis=0) + math.log(drawn)
         # The variance is least for W times the root of the chance. That would spend too much on
-        # likely points that are hardly in doubt, so the root may lift an appeal only to e.
-        appeal = np.minimum(shares + log_chances / 2, np.maximum(shares + log_chances, 1))
-        return logs, np.logaddexp(appeal, math.log(EVEN_APPEAL))
+        # likely points that are hardly in doubt, so the root may lift a weight only to e.
+        weights = np.minimum(shares + log_chances / 2, np.maximum(shares + log_chances, 1))
+        return logs, np.logaddexp(weights, math.log(EVEN_WEIGHT))
 
     def _predictions(self, params: Parameters, points: Array, drawn: int) -> tuple[Array, Array]:
         """log W, and the log of the chance that each point is within the event."""

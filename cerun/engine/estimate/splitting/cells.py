@@ -1,4 +1,4 @@
-"""Discrete inputs, of whose standard normals the model sees only the cell between two cuts."""
+"""Discrete inputs, whose value tells only which interval, or cell, their standard normal is in."""
 
 from collections.abc import Mapping
 
@@ -10,12 +10,12 @@ from cerun.engine.arrays import Array
 class Cells:
     """A point can move within its cells, and be weighed by their chances, with no call."""
 
-    def __init__(self, cuts: Mapping[int, Array]) -> None:
-        """`cuts` has the ascending cuts of each discrete input, by its column."""
-        self.columns = np.array(list(cuts), dtype=np.intp)
-        self._edges = np.full((len(cuts), max(map(len, cuts.values()), default=0) + 2), np.inf)
+    def __init__(self, steps: Mapping[int, Array]) -> None:
+        """`steps` has, by its column, the ascending normals at which each input changes value."""
+        self.columns = np.array(list(steps), dtype=np.intp)
+        self._edges = np.full((len(steps), max(map(len, steps.values()), default=0) + 2), np.inf)
         self._edges[:, 0] = -np.inf
-        for edges, own in zip(self._edges, cuts.values(), strict=True):
+        for edges, own in zip(self._edges, steps.values(), strict=True):
             edges[1 : 1 + len(own)] = own
 
     def log_odds(self, points: Array, scale: float, new_scale: float) -> Array:
@@ -45,8 +45,8 @@ class Cells:
     def _cells_of(self, points: Array, scale: float) -> tuple[Array, Array]:
         values = scale * points[:, self.columns]
         cells = np.zeros(values.shape, np.intp)
-        for cut in self._edges.T[1:-1]:
-            cells += values > cut
+        for edge in self._edges.T[1:-1]:
+            cells += values > edge
         return np.arange(len(self.columns)), cells
 
     def _intervals(self, scale: float) -> tuple[Array, Array, Array]:

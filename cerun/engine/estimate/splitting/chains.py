@@ -19,18 +19,18 @@ Score = Callable[[Array, float | Array], Array]
 
 
 @dataclass(frozen=True)
-class Stage:
+class SplittingLevel:
     """A level: the points z at which the importance function of `scale` z is at most `gamma`."""
 
     gamma: float = math.inf
     scale: float = 1.0
     # The chains' step within it, from 0 to 1.
     step: float = 0.6
-    # No chains run in the last stage: its points give the estimate.
+    # No chains run in the last level: its points give the estimate.
     is_last: bool = False
-    # For an expectation whose levels head for a catastrophe: its importance is at most this. All
+    # For an expectation whose levels head for a rare large loss: the level of its importance. All
     # lesser scores are left to the first level's points, unscaled.
-    catastrophe: float | None = None
+    large_loss: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,17 +49,22 @@ class Chains:
     least_step: float
 
     def run(
-        self, seeds: Population, stage: Stage, score: Score, rng: np.random.Generator, tune: bool
+        self,
+        seeds: Population,
+        level: SplittingLevel,
+        score: Score,
+        rng: np.random.Generator,
+        tune: bool,
     ) -> tuple[Population, float]:
         """All states of a chain from each seed, and the step. A step scores one batch."""
-        now, step, left = seeds, stage.step, []
+        now, step, left = seeds, level.step, []
         # A state is kept once, with the mass of all the steps that the chain stayed there.
         stays = np.ones(len(seeds))
         for _ in range(self.length - 1):
-            points = self.cells.redraw(now.points, stage.scale, rng)
+            points = self.cells.redraw(now.points, level.scale, rng)
             proposed = math.sqrt(1 - step**2) * points + step * rng.standard_normal(points.shape)
-            losses = score(proposed, stage.scale)
-            moves = self.quantity.importance(losses) <= stage.gamma
+            losses = score(proposed, level.scale)
+            moves = self.quantity.importance(losses) <= level.gamma
             left.append(self._weighed(now[moves], stays[moves]))
             points, stays = (
                 np.where(moves[:, None], proposed, points),

@@ -1,4 +1,4 @@
-"""The pilot passage, which chooses the levels that all later passages follow."""
+"""The pilot: a first run of splitting, which chooses the levels that all later runs follow."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 from cerun.engine.arrays import Array, relative_weights
 from cerun.engine.estimate.accumulator import Accumulator
 from cerun.engine.estimate.quantities import Quantity
-from cerun.engine.estimate.splitting.chains import Score, Stage
-from cerun.engine.estimate.splitting.levels import Levels
-from cerun.engine.estimate.splitting.passage import Passage, worth
+from cerun.engine.estimate.splitting.chains import Score, SplittingLevel
+from cerun.engine.estimate.splitting.method import Splitting
 from cerun.engine.estimate.splitting.population import Population
-from cerun.engine.estimate.splitting.scout import Scouting
+from cerun.engine.estimate.splitting.run import SplittingRun, weighted_terms
+from cerun.engine.estimate.splitting.scale_search import StartingScale
 
 # Where ties hold the levels back, the pilot begins again with the inputs scaled by the next of
 # these. If they hold all back, it takes the scale that got furthest, and crosses as it can.
@@ -27,116 +27,116 @@ LEAST_PART, LEAST_PART_AT_FIRST = 0.2, 0.5
 EVEN_ENOUGH, MOST_OF_VARIANCE = 0.5, 0.8
 # Nor does it need one if those would hold this little of the estimate.
 NEGLIGIBLE_REST = 1e-3
-# At most this many points of each level are kept as witnesses.
-WITNESSES = 500
+# At most this many points of each level are kept for the check of an importance density.
+KEPT_POINTS = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
     """The levels chosen so far, and what the choosing has shown."""
 
-    passage: Passage
-    # The scales to begin at, one after another. There are none until the scout has been out.
+    run: SplittingRun
+    # The scales to begin at, one after another. There are none until a scale has been searched for.
     scales: tuple[float, ...] = ()
     # For each scale that ties held back: the level that it came to, and the share that failed it.
     held_back: tuple[tuple[float, float], ...] = ()
-    stages: tuple[Stage, ...] = (Stage(),)
+    levels: tuple[SplittingLevel, ...] = (SplittingLevel(),)
     # Levels in a row that no point passed.
     stalled: int = 0
     # Points at which H is not 0, weighed by |H|: draws from the ideal importance density.
-    witnesses: Population | None = None
-    # Its own estimate, once it is done.
-    sums: Accumulator = field(default_factory=Accumulator)
+    event_points: Population | None = None
+    # The terms of the pilot's own estimate, once it is done.
+    terms: Accumulator = field(default_factory=Accumulator)
 
     @property
     def is_done(self) -> bool:
         """Whether the levels lead all the way."""
-        return self.stages[-1].is_last
+        return self.levels[-1].is_last
 
-    def after(self, scouting: Scouting) -> Pilot:
+    def starting_at(self, found: StartingScale) -> Pilot:
         """Begin with the real inputs where the score leads, and else with scaled ones."""
-        least = scouting.scale or 1.0
-        scales = [1.0] * scouting.score_leads + [least] * (least > 1)
+        least = found.scale or 1.0
+        scales = [1.0] * found.score_leads + [least] * (least > 1)
         scales += [scale for scale in SCALES if scale > least]
         return replace(
             self,
             scales=tuple(scales),
-            stages=(Stage(scale=scales[0], catastrophe=scouting.catastrophe),),
+            levels=(SplittingLevel(scale=scales[0], large_loss=found.large_loss),),
         )
 
     def advance(
-        self, levels: Levels, score: Score, rng: np.random.Generator
-    ) -> tuple[Pilot, Population, Stage]:
+        self, splitting: Splitting, score: Score, rng: np.random.Generator
+    ) -> tuple[Pilot, Population, SplittingLevel]:
         """Fill the last level, and choose the next. Also gives those points, and the choice."""
-        population, step = levels.fill(self.passage, self.stages[-1], score, rng, tune=True)
-        stage = replace(self.stages[-1], step=step)
-        tuned = replace(self, stages=(*self.stages[:-1], stage))
-        to, share = tuned._next_stage(levels, population, score, rng)
-        is_climbing = stage.gamma > (stage.catastrophe or levels.quantity.threshold)
-        if is_climbing and self._is_held_back(share, levels):
+        population, step = splitting.fill(self.run, self.levels[-1], score, rng, tune=True)
+        level = replace(self.levels[-1], step=step)
+        tuned = replace(self, levels=(*self.levels[:-1], level))
+        to, share = tuned._next_level(splitting, population, score, rng)
+        is_climbing = level.gamma > (level.large_loss or splitting.quantity.threshold)
+        if is_climbing and self._is_held_back(share, splitting):
             return self._begin_again(to.gamma, share), population, to
         if share:
-            passage, leaving = levels.cross(self.passage, population, (stage, to), score, rng)
-            if len(leaving) > 0 if to.is_last else passage.seeds is not None:
-                crossed = replace(tuned, passage=passage, stages=(*tuned.stages, to), stalled=0)
-                return crossed._take_note(leaving, levels.quantity, rng), population, to
+            run, leaving = splitting.cross(self.run, population, (level, to), score, rng)
+            if len(leaving) > 0 if to.is_last else run.seeds is not None:
+                crossed = replace(tuned, run=run, levels=(*tuned.levels, to), stalled=0)
+                return crossed._with_points(leaving, splitting.quantity, rng), population, to
         # No point got there. Let the chains run on, and look again.
-        seeds = self.passage.seeds
+        seeds = self.run.seeds
         seeds = None if seeds is None else population.resample(len(seeds), rng)
-        passage = replace(self.passage, seeds=seeds)
-        return replace(tuned, passage=passage, stalled=self.stalled + 1), population, to
+        run = replace(self.run, seeds=seeds)
+        return replace(tuned, run=run, stalled=self.stalled + 1), population, to
 
-    def _next_stage(
-        self, levels: Levels, population: Population, score: Score, rng: np.random.Generator
-    ) -> tuple[Stage, float]:
-        """Also the share of the population that reaches it.
+    def _next_level(
+        self, splitting: Splitting, population: Population, score: Score, rng: np.random.Generator
+    ) -> tuple[SplittingLevel, float]:
+        """The next level, and the share of the population that reaches it.
 
-        The levels climb to where H is not 0, then narrow to the real inputs if they were scaled,
-        and then, for an expectation, climb on through |H|.
+        The levels climb to where H is not 0. If the inputs were scaled up, the scale then falls
+        to 1. For an expectation, the levels then climb on through |H|.
         """
-        stage, quantity = self.stages[-1], levels.quantity
-        threshold = stage.catastrophe or quantity.threshold
-        if stage.gamma <= threshold and stage.scale > 1:
-            size = self.passage.size
-            scale = levels.narrowing.next_scale(population, self.stages, size, score, rng)
-            return replace(stage, scale=scale, is_last=scale == 1 and quantity.is_indicator), 1
+        level, quantity = self.levels[-1], splitting.quantity
+        threshold = level.large_loss or quantity.threshold
+        if level.gamma <= threshold and level.scale > 1:
+            size = self.run.size
+            scale = splitting.tempering.next_scale(population, self.levels, size, score, rng)
+            return replace(level, scale=scale, is_last=scale == 1 and quantity.is_indicator), 1
         importance = quantity.importance(population.losses)
-        gamma, share = next_gamma(importance, population.shares, 1 / levels.chains.length)
+        gamma, share = next_gamma(importance, population.shares, 1 / splitting.chains.length)
         if gamma > threshold:
-            return replace(stage, gamma=gamma), share
-        if quantity.is_indicator or stage.scale > 1:
+            return replace(level, gamma=gamma), share
+        if quantity.is_indicator or level.scale > 1:
             share = float(population.shares[importance <= threshold].sum())
-            return replace(stage, gamma=threshold, is_last=stage.scale == 1), share
+            return replace(level, gamma=threshold, is_last=level.scale == 1), share
         passes = (importance <= gamma) & (share > 0)
-        is_last = not _needs_level(population, passes, self.passage, quantity)
-        return replace(stage, gamma=gamma, is_last=is_last), 1 if is_last else share
+        is_last = not _needs_level(population, passes, self.run, quantity)
+        return replace(level, gamma=gamma, is_last=is_last), 1 if is_last else share
 
-    def _is_held_back(self, share: float, levels: Levels) -> bool:
-        is_early = len(self.stages) <= 2 and self.stages[0].scale == 1
-        least = (LEAST_PART_AT_FIRST if is_early else LEAST_PART) / levels.chains.length
+    def _is_held_back(self, share: float, splitting: Splitting) -> bool:
+        is_early = len(self.levels) <= 2 and self.levels[0].scale == 1
+        least = (LEAST_PART_AT_FIRST if is_early else LEAST_PART) / splitting.chains.length
         return share < least and len(self.held_back) < len(self.scales)
 
     def _begin_again(self, gamma: float, share: float) -> Pilot:
         tried = (*self.held_back, (gamma, 1 - share))
         at = len(tried) if len(tried) < len(self.scales) else tried.index(min(tried))
-        first = Stage(scale=self.scales[at], catastrophe=self.stages[0].catastrophe)
-        return Pilot(Passage(self.passage.size), self.scales, tried, (first,))
+        first = SplittingLevel(scale=self.scales[at], large_loss=self.levels[0].large_loss)
+        return Pilot(SplittingRun(self.run.size), self.scales, tried, (first,))
 
-    def _take_note(
+    def _with_points(
         self, leaving: Population, quantity: Quantity, rng: np.random.Generator
     ) -> Pilot:
-        """Keep some of the points that have just left as witnesses, and at the end the estimate."""
-        terms = worth(leaving, quantity)
+        """Keep some of the points that have just left the levels, and at the end the estimate."""
+        terms = weighted_terms(leaving, quantity)
         found = replace(leaving[terms.rows], log_masses=terms.logs)
-        if len(found) > WITNESSES:
-            found = found.resample(WITNESSES, rng)
-        witnesses = found if self.witnesses is None else Population.join([self.witnesses, found])
-        sums = (
-            self.passage.add_to(self.sums, leaving, quantity.is_indicator)
-            if self.is_done
-            else self.sums
+        if len(found) > KEPT_POINTS:
+            found = found.resample(KEPT_POINTS, rng)
+        event_points = (
+            found if self.event_points is None else Population.join([self.event_points, found])
         )
-        return replace(self, witnesses=witnesses, sums=sums)
+        if not self.is_done:
+            return replace(self, event_points=event_points)
+        sums = self.run.add_to(self.terms, leaving, quantity.is_indicator)
+        return replace(self, event_points=event_points, terms=sums)
 
 
 def next_gamma(importance: Array, shares: Array, usual_share: float) -> tuple[float, float]:
@@ -154,10 +154,10 @@ def next_gamma(importance: Array, shares: Array, usual_share: float) -> tuple[fl
 
 
 def _needs_level(
-    population: Population, passes: Array, passage: Passage, quantity: Quantity
+    population: Population, passes: Array, run: SplittingRun, quantity: Quantity
 ) -> bool:
     """For an expectation: whether the points that would pass deserve chains of their own."""
-    terms = worth(population, quantity)
+    terms = weighted_terms(population, quantity)
     if not passes.any() or not len(terms.rows):
         return False
     sizes, shares = relative_weights(terms.logs), population.shares[terms.rows]
@@ -167,7 +167,7 @@ def _needs_level(
     if is_even and squares[passes[terms.rows]].sum() <= MOST_OF_VARIANCE * squares.sum():
         return False
     settled = 0.0
-    if passage.by_root is not None:
-        unit = math.exp(min(passage.log_unit - float(terms.logs.max()), 700))
-        settled = float(np.abs(passage.by_root).sum()) * unit
+    if run.by_root is not None:
+        unit = math.exp(min(run.log_unit - float(terms.logs.max()), 700))
+        settled = float(np.abs(run.by_root).sum()) * unit
     return bool(sizes[passes[terms.rows]].sum() > NEGLIGIBLE_REST * (settled + sizes.sum()))

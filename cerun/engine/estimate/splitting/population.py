@@ -40,7 +40,7 @@ class Population:
 
     @property
     def log_mass(self) -> float:
-        """Of all points together."""
+        """The logarithm of the mass of all points together."""
         return float(log_sum_exp(self.log_masses, axis=0)) if len(self) else -math.inf
 
     @property

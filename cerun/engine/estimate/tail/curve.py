@@ -10,11 +10,11 @@ import numpy as np
 
 from cerun.engine.estimate import intervals
 from cerun.engine.estimate.accumulator import Accumulator
-from cerun.engine.estimate.estimator import Quantile, Summary
 from cerun.engine.estimate.exceedance import STRICT, XX, Exceedance, X, Y
+from cerun.engine.estimate.summary import Quantile, Summary
 
 # On the way to the event, a level that fewer effective draws reach gets no row.
-FEWEST_DRAWS = 8
+FEWEST_DRAWS_A_ROW = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +40,26 @@ class Row:
 
 
 def curve_of(summary: Summary) -> list[Row]:
-    """From the furthest level to the commonest. Each piece goes on where the last one ended."""
+    """The curve, from the furthest level to the commonest. Each piece goes on from the last."""
     rows: list[Row] = []
     for position, piece in enumerate(summary.tail):
-        is_final = not position and summary.hits > 0
-        factor = widening(piece, summary.relative_error) if is_final else intervals.WIDER_ON_THE_WAY
+        is_final = not position and summary.sample.hits > 0
+        factor = (
+            widening(piece, summary.sample.relative_error)
+            if is_final
+            else intervals.WIDER_ON_THE_WAY
+        )
         for row in _rows(piece, factor):
             goes_on = not rows or (
                 row.level > rows[-1].level and row.log_chance >= rows[-1].log_chance
             )
-            if goes_on and (is_final or row.draws >= FEWEST_DRAWS):
+            if goes_on and (is_final or row.draws >= FEWEST_DRAWS_A_ROW):
                 rows.append(row)
     return rows
 
 
 def widening(piece: Exceedance, least_error: float) -> float:
-    """For the final sample's errors. The estimator may know its own to be larger than they show."""
+    """The factor on the errors within the event. It brings the event's own up to `least_error`."""
     error = _accumulated(piece, -1).relative_error if len(piece.levels) else 0
     return intervals.WIDER_WITHIN * (max(1, least_error / error) if 0 < error < math.inf else 1)
 
@@ -99,7 +103,10 @@ def _rows(piece: Exceedance, factor: float) -> list[Row]:
 
 
 def quantile_of(rows: Sequence[Row], chance: float) -> Quantile | None:
-    """The least loss that has that chance. Its interval is where the band has it."""
+    """The least loss whose tail has the probability `chance`.
+
+    Its interval spans the levels at which the curve's confidence band contains that probability.
+    """
     log_chance = math.log(chance)
     if (at := _first_to_reach(rows, "log_chance", log_chance)) is None:
         return None
@@ -144,4 +151,4 @@ def _crossing(rows: Sequence[Row], key: str, log_chance: float) -> float:
         return row.level
     share = (log_chance - getattr(before, key)) / (below - getattr(before, key))
     level: float = before.level + share * (row.level - before.level)
-    return float(math.ceil(level)) if row.piece.is_whole else level
+    return float(math.ceil(level)) if row.piece.is_integer else level

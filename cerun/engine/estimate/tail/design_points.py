@@ -25,14 +25,14 @@ FORM_STEPS = 60
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Its design point, in standard normal space, and its share of the event."""
+    """One region of an event: its design point, in standard normal space, and its share."""
 
     point: Array
     share: float
 
 
 def regions_of(reservoir: Reservoir, level: float, has_discrete_inputs: bool) -> list[Region]:
-    """Of the event that the loss is at most `level`, the likeliest design point first."""
+    """The regions where the loss is at most `level`, with the likeliest design point first."""
     points, losses, logs = reservoir.weighted()
     is_inside = losses <= level
     if not is_inside.any():
@@ -70,7 +70,7 @@ def _first_alike(regions: list[Region]) -> tuple[int, int] | None:
 
 
 def _likeliest_draw(points: Array, weights: Array) -> Array:
-    """A mean of discrete inputs need not be in the event."""
+    """The likeliest of the draws themselves. A mean of discrete inputs need not be in the event."""
     return np.asarray(points[np.where(weights > 0, np.square(points).sum(axis=1), np.inf).argmin()])
 
 
@@ -85,7 +85,7 @@ def _design_point(points: Array, losses: Array, weights: Array, level: float) ->
 
 
 def _by_model(points: Array, losses: Array, centre: Array, level: float) -> Array | None:
-    """None where no such model fits."""
+    """The design point of a simple model that is fitted to the losses; None if none fits."""
     finite, size = np.isfinite(losses), points.shape[1]
     steps, margins = points[finite] - centre, losses[finite] - level
     terms = 2 * size + 1 if len(steps) >= DRAWS_A_TERM * (2 * size + 1) else size + 1
@@ -109,7 +109,10 @@ def _by_model(points: Array, losses: Array, centre: Array, level: float) -> Arra
 
 
 def _nearest_root(fit: Array, centre: Array) -> Array:
-    """By damped steps of Hasofer, Lind, Rackwitz and Fiessler. It is NaN if they do not settle."""
+    """The model's root that is nearest to the origin; NaN if the steps do not settle.
+
+    The steps are those of Hasofer, Lind, Rackwitz and Fiessler, damped.
+    """
     slopes, bends = np.split(fit[1:], 2)
     point = centre
     if fit[0] - (slopes - bends * centre) @ centre <= 0 and centre @ centre < 1:

@@ -6,25 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cerun.engine.estimate.estimator import Quantile, Summary
 from cerun.engine.estimate.exceedance import XX, XY, YY, X, Y
 from cerun.engine.estimate.intervals import RULE_OF_THREE, around_excess
+from cerun.engine.estimate.summary import Quantile, Summary
 from cerun.engine.estimate.tail.curve import Row, widening
 
 # The tail's shape xi is read over the curve's furthest decades, from rows of so many draws.
 # The mean is infinite from xi = 1 on; the rest allows for the reading's noise.
-DECADES, FEWEST_DRAWS, INFINITE_SHAPE = 4, 10, 0.9
+DECADES, DRAWS_FOR_SHAPE, INFINITE_SHAPE = 4, 10, 0.9
 
 
 @dataclass(frozen=True)
 class Shortfall:
-    """As losses, so that it lies below the level."""
+    """The mean loss beyond a level, with its interval. As a loss, it lies below that level."""
 
     mean: float
     interval: tuple[float, float]
 
     def beyond(self, level: float) -> "Shortfall":
-        """With its interval cut off at a level that it cannot fall short of."""
+        """The same shortfall, with its interval cut off at a level that it cannot fall short of."""
         return Shortfall(self.mean, (self.interval[0], min(self.interval[1], level)))
 
 
@@ -65,7 +65,7 @@ def tail_shape(rows: Sequence[Row]) -> float:
 
     It is 0 where the curve is too short to tell, ends in a cap, or is heavy only by a jump.
     """
-    told = [row for row in rows if row.draws >= FEWEST_DRAWS and row.log_chance <= math.log(0.1)]
+    told = [row for row in rows if row.draws >= DRAWS_FOR_SHAPE and row.log_chance <= math.log(0.1)]
     told = [row for row in told if row.log_chance <= told[0].log_chance + DECADES * math.log(10)]
     if len(told) < 8 or not told[0].strict_share:
         return 0
@@ -86,11 +86,11 @@ def _with_interval(
     total, shape = float(row.piece.sums[Y, row.place]), tail_shape(rows)
     if not math.isfinite(excess + scatter) or shape >= INFINITE_SHAPE:
         return Shortfall(-math.inf, (-math.inf, level))
-    # Whole losses beyond the level may be too rare to have been drawn.
-    unseen = row.piece.is_whole * RULE_OF_THREE / row.draws
+    # Integer losses beyond the level may be too rare to have been drawn.
+    unseen = row.piece.is_integer * RULE_OF_THREE / row.draws
     if not excess:
         return Shortfall(level, (level - unseen, level))
-    error = math.sqrt(scatter) / total * widening(row.piece, summary.relative_error)
+    error = math.sqrt(scatter) / total * widening(row.piece, summary.sample.relative_error)
     draws = min(row.draws, total * total / float(row.piece.sums[YY, row.place]))
     least, most = around_excess(excess, error, draws)
     return Shortfall(level - excess, (level - max(most, unseen), level - least))

@@ -16,9 +16,10 @@ LARGEST = 600
 def implied_equations(
     constraints: Constraints, continuum: Continuum, rows: Array
 ) -> dict[int, float]:
-    """The column of each such margin, with the slack that it needs for rounding.
+    """Find the inequalities that together leave room for an equation only.
 
-    `rows` are some varied candidates, on which a margin must be linear to count.
+    It gives each one's column, with the slack that it needs for rounding. `rows` are some varied
+    candidates, on which a margin must be linear to count.
     """
     if not 0 < continuum.size <= LARGEST - constraints.known:
         return {}

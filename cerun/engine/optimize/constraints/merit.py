@@ -20,10 +20,10 @@ TOLERATED = 0.6
 
 @dataclass(frozen=True)
 class ByMerit:
-    """Measures each margin in its own spread over the sample, which must be whole.
+    """Ranks a whole sample by a merit, with each margin in units of its spread over the sample.
 
     No draw meets an equation on outputs, so to rank by its violation first would leave the score
-    unseen. Those that come nearest count as meeting it, and rank by an augmented Lagrangian.
+    unseen. The draws that come nearest count as meeting it, and rank by an augmented Lagrangian.
 
     The fit gets repaired rows as they were drawn, with a penalty on the repair, as in Sakamoto and
     Akimoto (2022). Repaired steps are short, and would shrink the step size too soon.
@@ -70,7 +70,7 @@ class ByMerit:
 
 
 def _augmented_lagrangian(losses: Array, equations: Array) -> Array:
-    """The multipliers take out what the margins explain of the loss, by least squares."""
+    """The merit of each row. Its multipliers are fitted to the losses by least squares."""
     is_scored = np.isfinite(losses)
     if equations.size and is_scored.sum() > 2 * equations.shape[1]:
         margins = equations[is_scored] - equations[is_scored].mean(axis=0)

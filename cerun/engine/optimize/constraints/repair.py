@@ -22,7 +22,7 @@ CELLS, SHARED_STEPS = 2**21, 8
 
 @dataclass(frozen=True)
 class Repair:
-    """A candidate that cannot be repaired comes back as near as it got."""
+    """Moves candidates onto the constraints that need no call, or else as near as it can."""
 
     constraints: Constraints
     continuum: Continuum
@@ -54,7 +54,7 @@ class Repair:
         return repaired
 
     def _steps(self, points: Array, margins: Array, count: int) -> tuple[Array, Array]:
-        """Also how far each margin may be off by rounding alone."""
+        """Each row's step towards the constraints, and each margin's rounding error."""
         each = self.continuum.size * max(points.shape[1], margins.shape[1])
         if count < SHARED_STEPS and each * len(points) > CELLS:
             slopes = np.broadcast_to(
@@ -73,7 +73,7 @@ class Repair:
         return _within(room, slopes, excess, is_equation), rounding
 
     def jacobians(self, points: Array, margins: Array) -> Array:
-        """Of the known margins, by differences towards the side that has more room."""
+        """The slopes of the known margins, by differences towards the side with more room."""
         size, (least, most) = self.continuum.size, self.continuum.room(points)
         widths = DIFFERENCE * self.continuum.magnitudes(points) * np.where(most > -least, 1, -1)
         beside = self.continuum.moved(
@@ -85,7 +85,7 @@ class Repair:
 
 
 def _within(room: Array, slopes: Array, excess: Array, is_equation: Array) -> Array:
-    """A variable that would leave its room stops there, and the others make up for it."""
+    """Steps that keep to the bounds: a variable stops at its bound, and others move further."""
     steps, is_held = np.zeros_like(room[0]), np.zeros(room[0].shape, bool)
     for _ in range(STEPS):
         held = np.where(is_held, steps, 0)

@@ -13,7 +13,7 @@ from cerun.engine.evaluation.batch import Batch
 from cerun.engine.evaluation.blocks import Sampling, never
 from cerun.engine.evaluation.evaluator import OutOfTime, until
 from cerun.engine.optimize.constraints.repair import Repair
-from cerun.engine.streams import Purpose, Stream
+from cerun.engine.random_keys import Purpose, RandomKey
 
 # Rejected draws are replaced from at most so many rounds, each of so many samples.
 ROUNDS, REPAIRED_ROUNDS, ROUND_SIZE = 8, 1, 4
@@ -21,22 +21,22 @@ ROUNDS, REPAIRED_ROUNDS, ROUND_SIZE = 8, 1, 4
 
 @dataclass(frozen=True)
 class ScreenedSampling(Sampling):
-    """Draws are repaired, since none would meet an equation by chance.
+    """Repairs draws onto equations, which no draw would meet by chance.
 
-    Where a score costs a call, a draw that is ruled out is rejected for another. One that is kept
-    for want of better is not scored, since it ranks by its violation.
+    Where a score costs a call, a draw that breaks a known constraint is replaced by another. If no
+    better one is found, it stays in the sample unscored, and ranks by its violation.
     """
 
     constraints: Constraints
     repair: Repair | None
 
     def draw(
-        self, params: Parameters, n: int, stream: Stream, out_of_time: OutOfTime = never
+        self, params: Parameters, n: int, random_key: RandomKey, out_of_time: OutOfTime = never
     ) -> Iterator[Batch]:
         draw, size = self.sampler.drawing(params), self.block_rows
 
         def block(first: int) -> Batch:
-            own = stream.child(first // size)
+            own = random_key.child(first // size)
             drawn, rows = self._accepted(draw, min(size, n - first), own.generator(Purpose.DRAW))
             scored = self.score(rows, own, out_of_time)
             return replace(scored, drawn=drawn[: len(scored)]) if self.repair else scored
@@ -66,15 +66,15 @@ class ScreenedSampling(Sampling):
     def worth_a_call(self, samples: Array) -> Array:
         return np.asarray(samples[self._known_violations(samples) == 0])
 
-    def score(self, samples: Array, stream: Stream, out_of_time: OutOfTime = never) -> Batch:
+    def score(self, samples: Array, random_key: RandomKey, out_of_time: OutOfTime = never) -> Batch:
         violations = self._known_violations(samples)
         if not violations.any():
-            return super().score(samples, stream, out_of_time)
+            return super().score(samples, random_key, out_of_time)
         allowed, ruled_out = np.flatnonzero(violations == 0), np.flatnonzero(violations != 0)
         unscored = self.objective.unscored(samples[ruled_out], violations[ruled_out])
         if not len(allowed):
             return unscored
-        scored = super().score(samples[allowed], stream, out_of_time)
+        scored = super().score(samples[allowed], random_key, out_of_time)
         order = np.argsort(np.concatenate([allowed[: len(scored)], ruled_out]))
         # Where time ran out, the batch ends before the first row that still lacks its call.
         end = np.append(allowed, len(samples))[len(scored)]

@@ -18,7 +18,11 @@ CELLS = 2**22
 def chains(
     point: Array, columns: Array, values: Array, constraints: Constraints, rng: np.random.Generator
 ) -> Array:
-    """Each begins with a change that is ruled out, and goes on with one that violates least."""
+    """Candidates that differ from a point in several discrete entries.
+
+    Each begins with a change that breaks a constraint, and goes on with the change that leaves the
+    least violation.
+    """
 
     def violations_after_each(rows: Array) -> Array:
         changed = np.repeat(rows[:, None], len(columns), axis=1)

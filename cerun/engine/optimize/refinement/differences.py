@@ -1,7 +1,7 @@
 """Slopes of the loss and of the margins, by finite differences.
 
-Their widths suit the roughness of the model. The method climbs a ladder of wider ones, and of
-central ones, when it makes no progress.
+Their widths suit the roughness of the model. When the method makes no progress, it goes on to
+wider differences, and to central ones.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from cerun.engine.optimize.local_state import Point, Roughness
 from cerun.engine.optimize.refinement.probe import Probe
 
 
-class Rung(NamedTuple):
+class DifferenceScheme(NamedTuple):
     """How differences are taken of a score with so much relative noise."""
 
     noise: float
@@ -25,33 +25,40 @@ class Rung(NamedTuple):
     inset: float
 
 
-LADDER = (
-    Rung(1e-15, 1e-9, 1e-6, False, 1e-11),
-    Rung(1e-11, 1e-7, 1e-4, True, 1e-10),
-    Rung(1e-6, 1e-3, 1e-2, True, 1e-7),
-    Rung(1e-3, 3e-2, 2e-1, True, 1e-5),
+SCHEMES = (
+    DifferenceScheme(1e-15, 1e-9, 1e-6, False, 1e-11),
+    DifferenceScheme(1e-11, 1e-7, 1e-4, True, 1e-10),
+    DifferenceScheme(1e-6, 1e-3, 1e-2, True, 1e-7),
+    DifferenceScheme(1e-3, 3e-2, 2e-1, True, 1e-5),
 )
 
 
-def rung_for(height: int, roughness: Roughness) -> Rung:
-    """The ladder's, widened to the best width for that roughness where it is less."""
-    rung = LADDER[height]
+def scheme_for(widenings: int, roughness: Roughness) -> DifferenceScheme:
+    """The scheme after so many widenings, made wider still if the model's roughness needs it."""
+    scheme = SCHEMES[widenings]
     width = (
-        roughness.blur ** (1 / 3) * 3 ** (height - 1) if rung.is_central else roughness.blur**0.5
+        roughness.blur ** (1 / 3) * 3 ** (widenings - 1)
+        if scheme.is_central
+        else roughness.blur**0.5
     )
-    return Rung(
-        max(rung.noise, roughness.share),
-        min(max(rung.least, width), LADDER[-1].least),
-        min(max(rung.most, 4 * width), LADDER[-1].most),
-        rung.is_central,
-        max(rung.inset, roughness.blur),
+    return DifferenceScheme(
+        max(scheme.noise, roughness.share),
+        min(max(scheme.least, width), SCHEMES[-1].least),
+        min(max(scheme.most, 4 * width), SCHEMES[-1].most),
+        scheme.is_central,
+        max(scheme.inset, roughness.blur),
     )
 
 
-def slopes_at(origin: Point, hessian: Array | None, rung: Rung, probe: Probe) -> Array:
-    """A row for the loss, and one for each margin. A direction that cannot be probed has 0."""
+def slopes_at(
+    origin: Point, hessian: Array | None, scheme: DifferenceScheme, probe: Probe
+) -> Array:
+    """The gradients of the loss and of each margin, a row each.
+
+    The slope is 0 in a direction that cannot be probed.
+    """
     surface, continuum = probe.surface, probe.surface.continuum
-    stencil = _stencil(origin, hessian, rung, probe)
+    stencil = _stencil(origin, hessian, scheme, probe)
     inverse, size = stencil.T / np.square(stencil).sum(axis=1), len(stencil)
     beside = surface.allowed(continuum.moved(origin.x, np.vstack([stencil, -stencil])))
 
@@ -59,8 +66,8 @@ def slopes_at(origin: Point, hessian: Array | None, rung: Rung, probe: Probe) ->
         return np.asarray(continuum.steps_between(origin.x, points) @ inverse)
 
     # Bounds and repairs shorten and turn the steps. Those that are left span all that is allowed.
-    steps, cutoff = in_stencil(beside), min(max(1e-3, 3 * rung.most), 0.3)
-    if rung.is_central:
+    steps, cutoff = in_stencil(beside), min(max(1e-3, 3 * scheme.most), 0.3)
+    if scheme.is_central:
         chosen = np.flatnonzero(np.linalg.norm(steps, axis=1) > cutoff)
     else:
         chosen = _spanning(steps, cutoff)
@@ -81,19 +88,24 @@ def slopes_at(origin: Point, hessian: Array | None, rung: Rung, probe: Probe) ->
     return slopes
 
 
-def _stencil(origin: Point, hessian: Array | None, rung: Rung, probe: Probe) -> Array:
-    """Steps along the Hessian's axes, lest a steep one spoil the slope of a flat one."""
+def _stencil(origin: Point, hessian: Array | None, scheme: DifferenceScheme, probe: Probe) -> Array:
+    """The steps of the differences.
+
+    They follow the Hessian's axes, so that a steep direction cannot spoil the slope of a flat one.
+    """
     continuum = probe.surface.continuum
     least, most = continuum.room(origin.x)
     axes = np.diag(np.where(most >= -least, 1.0, -1.0))
-    widths = np.full(continuum.size, np.sqrt(rung.least * rung.most))
+    widths = np.full(continuum.size, np.sqrt(scheme.least * scheme.most))
     if hessian is not None:
-        inner, curvatures = np.minimum(most, -least) > rung.most, np.diagonal(hessian).copy()
+        inner, curvatures = np.minimum(most, -least) > scheme.most, np.diagonal(hessian).copy()
         block = np.ix_(inner, inner)
         curvatures[inner], vectors = np.linalg.eigh(hessian[block])
         axes[block] = vectors.T
-        noise = rung.noise * abs(origin.loss)
-        widths = np.clip(3 * np.sqrt(noise / np.maximum(curvatures, 1e-300)), rung.least, rung.most)
+        noise = scheme.noise * abs(origin.loss)
+        widths = np.clip(
+            3 * np.sqrt(noise / np.maximum(curvatures, 1e-300)), scheme.least, scheme.most
+        )
     widths = np.maximum(widths, 1e-11 * np.abs(axes) @ continuum.magnitudes(origin.x))
     return np.asarray(axes * widths[:, None])
 

@@ -20,9 +20,10 @@ OVER_MULTIPLIER, LEAST_PENALTY = 1.5, 0.01
 
 @dataclass(frozen=True, eq=False)
 class Direction:
-    """The merit is the loss plus each violation times its penalty (Han, 1977).
+    """The direction of a step, with the merit function that judges points along it.
 
-    Where the margins contradict each other, it is the violations alone.
+    The merit is the loss plus each violation times its penalty (Han, 1977). Where the margins
+    contradict each other, it is the violations alone.
     """
 
     model: QuadraticModel
@@ -32,9 +33,10 @@ class Direction:
 
     @staticmethod
     def of(model: QuadraticModel, origin: Point, earlier_penalties: Array | None) -> Direction:
-        """The penalties follow the multipliers, so no margin's units matter.
+        """The direction of a proposed step.
 
-        They rise at once and fall slowly, as in Powell (1978).
+        The penalties follow the multipliers, so no margin's units matter. They rise at once and
+        fall slowly, as in Powell (1978).
         """
         proposal = model.least_from(origin)
         steepness = np.where(model.steepness > 0, model.steepness, 1)
@@ -47,7 +49,7 @@ class Direction:
 
     @cached_property
     def length(self) -> float:
-        """Of the step."""
+        """The length of the step."""
         return float(np.linalg.norm(self.proposal.step))
 
     @property
@@ -61,11 +63,11 @@ class Direction:
         return is_slight and self.proposal.is_consistent
 
     def gain_at(self, point: Point) -> float:
-        """In merit."""
+        """By how much a point lowers the merit."""
         return self._merit(self.origin) - self._merit(point)
 
     def search(self, probe: Probe, trials: int = TRIALS) -> Point | None:
-        """A better point along it, if one is found."""
+        """A better point along the direction, if one is found."""
         if not self.length:
             return None
         origin, proposal = self.origin, self.proposal

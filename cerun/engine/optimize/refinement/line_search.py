@@ -38,7 +38,7 @@ def line_search(
 
 
 def _next_length(merits: dict[float, float], best: float, slope: float) -> tuple[float, float]:
-    """And the gain beyond the best that the parabola promises there."""
+    """The next multiple of the step to try, and the further gain that a parabola expects there."""
     lengths = sorted(merits)
     place = lengths.index(best)
     if not best:

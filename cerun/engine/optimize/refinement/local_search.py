@@ -7,7 +7,7 @@ from cerun.engine.optimize.local_state import Iterate, LocalSearch, Point
 from cerun.engine.optimize.refinement.neighbours import ranked_neighbours
 from cerun.engine.optimize.refinement.probe import Probe
 from cerun.engine.optimize.refinement.sqp import restore_feasibility, sqp_step
-from cerun.engine.streams import Purpose
+from cerun.engine.random_keys import Purpose
 
 # The lag is how far the loss is behind the run's best. The reals are left after so many steps in a
 # row that each gain less than this share of it.
@@ -22,7 +22,7 @@ FOLLOWED, FOLLOWED_THOROUGHLY = 3, 40
 
 
 def local_step(search: LocalSearch, best: Rank, probe: Probe) -> LocalSearch:
-    """It is over once its iterate has ended. `best` is that of the whole run."""
+    """Take one step of a local search. `best` is the best rank of the whole run."""
     iterate = search.iterate
     if not iterate.point.is_usable:
         return replace(search, iterate=replace(iterate, has_ended=True))
@@ -46,8 +46,11 @@ def local_step(search: LocalSearch, best: Rank, probe: Probe) -> LocalSearch:
 
 
 def _to_follow(end: Iterate, is_thorough: bool, probe: Probe) -> tuple[Point, ...]:
-    """One that promises nothing may still be better, if the reals' best values move with it."""
-    ranked = ranked_neighbours(end, probe, probe.stream.generator(Purpose.DRAW))
+    """The neighbours to search from.
+
+    One that promises nothing may still be better, if the best values of the reals move with it.
+    """
+    ranked = ranked_neighbours(end, probe, probe.random_key.generator(Purpose.DRAW))
     if is_thorough:
         return tuple(point for _, point in ranked[:FOLLOWED_THOROUGHLY] if point.is_usable)
     return tuple(point for rank, point in ranked[:FOLLOWED] if rank < end.point.rank)

@@ -9,7 +9,7 @@ from cerun.engine.contracts.spaces import Choices, Reals, Space, parts_of, reals
 from cerun.engine.optimize.candidates import Rank
 from cerun.engine.optimize.local_state import Iterate, Point
 from cerun.engine.optimize.refinement.chains import chains
-from cerun.engine.optimize.refinement.differences import LADDER
+from cerun.engine.optimize.refinement.differences import SCHEMES
 from cerun.engine.optimize.refinement.probe import Probe
 from cerun.engine.optimize.refinement.quadratic import QuadraticModel
 
@@ -35,7 +35,7 @@ def single_changes(space: Space, point: Array) -> tuple[Array, Array]:
 def ranked_neighbours(
     iterate: Iterate, probe: Probe, rng: np.random.Generator
 ) -> list[tuple[Rank, Point]]:
-    """Each with the rank that it should have once its reals have followed, the best first."""
+    """The discrete neighbours, best first by the rank expected once their reals have converged."""
     origin, surface = iterate.point, probe.surface
     columns, values = single_changes(surface.sampling.objective.problem.space, origin.x)
     if not len(columns):
@@ -48,7 +48,7 @@ def ranked_neighbours(
     model = (
         None
         if iterate.slopes is None or iterate.hessian is None or surface.constraints is None
-        else QuadraticModel(surface, iterate.slopes, iterate.hessian, LADDER[0].inset)
+        else QuadraticModel(surface, iterate.slopes, iterate.hessian, SCHEMES[0].inset)
     )
 
     def ranked(candidates: Array) -> list[tuple[Rank, Point]]:
@@ -69,7 +69,7 @@ def ranked_neighbours(
 
 
 def _expected_rank(point: Point, model: QuadraticModel | None) -> Rank:
-    """By the model of the reals at the iterate, which is taken to hold at its neighbour."""
+    """A neighbour's rank, if the quadratic model at the iterate holds there too."""
     if not point.is_usable:
         return np.inf, np.inf
     if model is None:

@@ -17,7 +17,7 @@ from cerun.engine.optimize.constraints.repair import Repair
 from cerun.engine.optimize.continuum import Continuum
 from cerun.engine.optimize.local_state import Point
 from cerun.engine.optimize.selection import Allowance
-from cerun.engine.streams import Stream
+from cerun.engine.random_keys import RandomKey
 
 
 class BudgetSpentError(Exception):
@@ -36,7 +36,7 @@ class Surface:
 
     @property
     def is_equation(self) -> Array:
-        """For each margin. A problem that tells only of a violation has that as its one margin."""
+        """Marks the margins of equations. A lone violation counts as one inequality's margin."""
         return np.zeros(1, bool) if self.constraints is None else self.constraints.is_equation
 
     @property
@@ -49,7 +49,7 @@ class Surface:
         return points if self.repair is None else self.repair(points)
 
     def points_of(self, batch: Batch) -> list[Point]:
-        """With their margins. One that lacks any value has only NaN."""
+        """A batch's rows as points with their margins. A point that lacks any value is all NaN."""
         candidates = self.sampling.objective.candidates(batch.samples)
         values = np.full((len(batch), 1 + len(self.is_equation)), np.nan)
         margins = (
@@ -62,11 +62,11 @@ class Surface:
         return [*map(Point, candidates.astype(float), values, batch.violations.tolist())]
 
     def point_of(self, scored: Candidate) -> Point:
-        """Likewise for one candidate."""
+        """One candidate as a point with its margins."""
         return self.points_of(scored.as_batch())[0]
 
     def discrete_entries(self, point: Point) -> Array:
-        """All but the continuum, with integers rounded."""
+        """A point's discrete entries, with integers rounded."""
         entries = point.x.copy()
         if found := reals_in(self.sampling.objective.problem.space):
             entries[found[1]] = found[0].rounded(entries[found[1]])
@@ -78,7 +78,7 @@ class Probe:
     """Scores the points of one step, and keeps all that it has scored."""
 
     surface: Surface
-    stream: Stream
+    random_key: RandomKey
     allowance: Allowance
     batches: list[Batch] = field(default_factory=list)
     calls: int = 0
@@ -86,12 +86,15 @@ class Probe:
     reserve: int = 0
 
     def __call__(self, candidates: Array) -> list[Point]:
-        """Raises `BudgetSpentError`, once it has scored those that the budget pays for."""
+        """Score the points.
+
+        If the budget is too small, it scores as many as it can and raises `BudgetSpentError`.
+        """
         sampling, out_of_time = self.surface.sampling, self.allowance.out_of_time
         affordable = self.allowance.evaluations - self.calls - self.reserve
         if affordable > 0 and not (self.batches and out_of_time()):
             rows = encoder_of(sampling.sampler)(candidates[:affordable])
-            batch = sampling.score(rows, self.stream.child(len(self.batches)), out_of_time)
+            batch = sampling.score(rows, self.random_key.child(len(self.batches)), out_of_time)
             self.batches.append(batch)
             self.calls += batch.calls
             if len(batch) == len(candidates):

@@ -33,7 +33,10 @@ class Proposal:
 
 @dataclass(frozen=True, eq=False)
 class QuadraticModel:
-    """`slopes` has a row for the loss, and then one for each margin."""
+    """A quadratic model of the loss, with linear models of the margins.
+
+    `slopes` has a row for the loss, and then one for each margin.
+    """
 
     surface: Surface
     slopes: Array

@@ -17,12 +17,12 @@ from cerun.engine.optimize.refinement.local_search import local_step
 from cerun.engine.optimize.refinement.probe import BudgetSpentError, Probe, Surface
 from cerun.engine.optimize.refinement.sqp import restore_feasibility
 from cerun.engine.optimize.state import Descent
-from cerun.engine.streams import Purpose
+from cerun.engine.random_keys import Purpose
 
 # Local searches spend a credit of calls. Each iteration of the search adds this share of its own.
 SHARE = 0.08
 # A local search adds a multiple of its own if it ends ahead of all draws, or of a whole descent.
-AHEAD_OF_DRAWS, AHEAD_OF_PAR = 0.75, 3
+AHEAD_OF_DRAWS, AHEAD_OF_DESCENT = 0.75, 3
 # They take no more calls than the search. With `saves_time`, they take one step for so many of its
 # iterations, after so many first steps.
 ITERATIONS_A_STEP, FIRST_STEPS = 30, 8
@@ -48,7 +48,10 @@ DRAWS_A_REAL, MOST_DRAWS = 2, 40
 
 @dataclass(frozen=True)
 class Refiner:
-    """`size` is that of the search's first samples. `best` is always that of the whole run."""
+    """Decides when local searches run, and takes their steps.
+
+    `size` is that of the search's first samples. `best` is always the best rank of the whole run.
+    """
 
     surface: Surface
     size: int
@@ -73,9 +76,9 @@ class Refiner:
         )
 
     def after_descent(self, own: Refinement, descent: Descent) -> Refinement:
-        """Keep the worst result of any whole descent as the par that local searches try to beat."""
-        results = [rank for rank in (own.par, descent.best) if rank is not None]
-        return replace(own, par=max(results, default=None))
+        """Keep the worst result of any whole descent, which local searches try to beat."""
+        results = [rank for rank in (own.worst_descent, descent.best) if rank is not None]
+        return replace(own, worst_descent=max(results, default=None))
 
     def is_due(self, own: Refinement, best: Rank, descent: Descent, has_ended: bool) -> bool:
         """Whether the next step is a local one."""
@@ -124,15 +127,15 @@ class Refiner:
 
     def ends_descent(self, own: Refinement, best: Rank, descent: Descent) -> bool:
         """Whether the descent has nothing to add to the local optimum that is the run's best."""
-        narrowing = (descent.spread or 0) / (descent.first_spread or 1)
+        spread_left = (descent.spread or 0) / (descent.first_spread or 1)
         # One local search alone may have stopped at a kink, short of what the descent will reach.
-        is_narrow = narrowing <= (NARROW if own.agreements > 1 else NARROW**2)
+        is_narrow = spread_left <= (NARROW if own.agreements > 1 else NARROW**2)
         is_idle = is_narrow and min(own.idle, descent.t) >= IDLE_ITERATIONS
         if is_idle and own.optimum and own.optimum.is_exact and self.has_converged(own, best):
             return True
         if descent.index:  # it was asked for as a second opinion
             return False
-        gives_way = self.has_restarts and own.ends > 2 * own.agreements and narrowing <= EARLY
+        gives_way = self.has_restarts and own.ends > 2 * own.agreements and spread_left <= EARLY
         is_common = own.agreements >= AGREEMENTS and 2 * own.agreements > own.ends
         has_looked = descent.t >= LEAST_ITERATIONS
         return gives_way or (is_common and has_looked and self.has_converged(own, best))
@@ -167,7 +170,7 @@ class Refiner:
         return Iterate(point)
 
     def _from_fresh_draw(self, own: Refinement, probe: Probe) -> Iterate:
-        sampling, rng = self.surface.sampling, probe.stream.generator(Purpose.START)
+        sampling, rng = self.surface.sampling, probe.random_key.generator(Purpose.START)
         count = min(DRAWS_A_REAL * self.surface.continuum.size, MOST_DRAWS)
         rows = sampling.sampler.sample(sampling.sampler.restarted(rng), count, rng)
         points = probe(self.surface.allowed(sampling.objective.candidates(rows)))
@@ -193,9 +196,11 @@ class Refiner:
 
     def _with_end(self, own: Refinement, end: Iterate) -> Refinement:
         own, known = replace(own, ends=own.ends + 1), own.optimum
-        kept = Iterate(end.point, end.roughness, rung=end.rung, is_converged=end.is_converged)
+        kept = Iterate(
+            end.point, end.roughness, widenings=end.widenings, is_converged=end.is_converged
+        )
         if known is not None and self._is_same_optimum(end.point, known):
-            surer = min(known, kept, key=lambda end: (not end.is_converged, end.rung))
+            surer = min(known, kept, key=lambda end: (not end.is_converged, end.widenings))
             return replace(own, optimum=surer, agreements=own.agreements + 1)
         if known is None or end.point.rank < known.point.rank:
             return replace(own, optimum=kept, agreements=1, is_optimum_checked=False)
@@ -218,11 +223,16 @@ def _is_same_loss(loss: float, end: Iterate) -> bool:
 
 
 def _reward(own: Refinement, end: Iterate) -> float:
-    """The credit for each of its calls. An end that needed wide differences is on rough ground."""
-    if end.point.violation or (end.rung and not (end.is_converged and own.par is None)):
+    """The credit that a local search earns for each of its calls.
+
+    An end that needed wide differences is on rough ground, and seldom earns any.
+    """
+    if end.point.violation or (
+        end.widenings and not (end.is_converged and own.worst_descent is None)
+    ):
         return 0
     if own.agreements > MOST_AGREEMENTS:
         return 0
-    if own.par is not None and end.point.rank < own.par:
-        return AHEAD_OF_PAR
+    if own.worst_descent is not None and end.point.rank < own.worst_descent:
+        return AHEAD_OF_DESCENT
     return AHEAD_OF_DRAWS if end.point.rank < own.leader.rank else 0

@@ -9,7 +9,7 @@ import numpy as np
 from cerun.engine.arrays import Array
 from cerun.engine.optimize.local_state import Point, Roughness
 from cerun.engine.optimize.refinement.probe import Probe
-from cerun.engine.streams import Purpose
+from cerun.engine.random_keys import Purpose
 
 # Places along the line. Even ones could keep step with a rounding.
 PLACES = np.array([0.13, 0.31, 0.47, 0.68, 0.79, 1.0])
@@ -22,7 +22,10 @@ CLEAR = 0.03
 
 
 def roughness_at(origin: Point, probe: Probe) -> Roughness:
-    """A score that is flat, undefined or rugged along the line counts as smooth."""
+    """Measure the noise in the model's outputs along a short line through a point.
+
+    A score that is flat, undefined or rugged along the line counts as smooth.
+    """
     for length in LENGTHS:
         points = [origin, *probe(_line(origin, length, probe))]
         if not all(point.is_usable for point in points):
@@ -39,10 +42,10 @@ def roughness_at(origin: Point, probe: Probe) -> Roughness:
 
 
 def _line(origin: Point, length: float, probe: Probe) -> Array:
-    """Straight, and within what is allowed, so that no bound puts a kink in it."""
+    """Points on a straight line that keeps within the bounds, so that none puts a kink in it."""
     surface, continuum = probe.surface, probe.surface.continuum
     least, most = continuum.room(origin.x)
-    sizes = probe.stream.generator(Purpose.FIT).uniform(0.3, 1, continuum.size)
+    sizes = probe.random_key.generator(Purpose.FIT).uniform(0.3, 1, continuum.size)
     step = length * sizes / np.linalg.norm(sizes) * np.where(most >= -least, 1, -1)
     ends = surface.allowed(continuum.moved(origin.x, np.array([step, -step])))
     step = max(continuum.steps_between(origin.x, ends), key=np.linalg.norm)

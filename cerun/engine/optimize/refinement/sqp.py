@@ -7,7 +7,7 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 from cerun.engine.optimize.local_state import Iterate, Roughness
-from cerun.engine.optimize.refinement.differences import LADDER, rung_for, slopes_at
+from cerun.engine.optimize.refinement.differences import SCHEMES, scheme_for, slopes_at
 from cerun.engine.optimize.refinement.direction import Direction
 from cerun.engine.optimize.refinement.probe import Probe
 from cerun.engine.optimize.refinement.quadratic import QuadraticModel, bfgs_update
@@ -35,14 +35,14 @@ RESTORING_STEPS = 8
 def sqp_step(iterate: Iterate, probe: Probe) -> Iterate:
     """Take slopes, update the Hessian, solve the model, and search along its step."""
     origin, roughness = iterate.point, iterate.roughness or roughness_at(iterate.point, probe)
-    rung = rung_for(iterate.rung, roughness)
-    slopes = slopes_at(origin, iterate.hessian, rung, probe)
+    scheme = scheme_for(iterate.widenings, roughness)
+    slopes = slopes_at(origin, iterate.hessian, scheme, probe)
     iterate = replace(iterate, roughness=roughness, steps=iterate.steps + 1, gain=0.0)
     if not slopes[0].any() and not (origin.violation and slopes.any()):
         return _widen_differences(iterate)
     iterate = _with_hessian(iterate, slopes)
     assert iterate.hessian is not None
-    model = QuadraticModel(probe.surface, slopes, iterate.hessian, rung.inset, iterate.is_bold)
+    model = QuadraticModel(probe.surface, slopes, iterate.hessian, scheme.inset, iterate.is_bold)
     direction = Direction.of(model, origin, iterate.penalties)
     iterate = replace(
         iterate,
@@ -56,7 +56,7 @@ def sqp_step(iterate: Iterate, probe: Probe) -> Iterate:
     if _is_level(iterate, direction):
         return _end_if_converged(replace(iterate, point=found or origin), direction, probe)
     if found is None:
-        is_rounding = iterate.rung and direction.promises_less_than(_least_real_gain(iterate))
+        is_rounding = iterate.widenings and direction.promises_less_than(_least_real_gain(iterate))
         return (
             _end_if_converged(iterate, direction, probe)
             if is_rounding
@@ -67,7 +67,7 @@ def sqp_step(iterate: Iterate, probe: Probe) -> Iterate:
     iterate = replace(iterate, point=found, gain=direction.gain_at(found))
     taken = float(np.linalg.norm(step))
     expected = direction.promise * taken / direction.length
-    if iterate.gain < SLIGHT * expected and taken < 10 * rung.most:
+    if iterate.gain < SLIGHT * expected and taken < 10 * scheme.most:
         return _widen_differences(iterate)
     if not proposal.is_consistent:
         return iterate
@@ -77,10 +77,13 @@ def sqp_step(iterate: Iterate, probe: Probe) -> Iterate:
 
 
 def restore_feasibility(iterate: Iterate, probe: Probe) -> Iterate:
-    """Steps approach a constraint from outside, so the last point may have to be moved within."""
+    """Move the last point inside the constraints, since steps approach them from outside."""
     if iterate.slopes is None or iterate.hessian is None:
         return iterate
-    point, inset = iterate.point, rung_for(iterate.rung, iterate.roughness or Roughness()).inset
+    point, inset = (
+        iterate.point,
+        scheme_for(iterate.widenings, iterate.roughness or Roughness()).inset,
+    )
     model = QuadraticModel(probe.surface, iterate.slopes, iterate.hessian, inset)
     for _ in range(RESTORING_STEPS):
         if not point.violation or not (step := model.towards_feasible(point, inset)).any():
@@ -92,7 +95,10 @@ def restore_feasibility(iterate: Iterate, probe: Probe) -> Iterate:
 
 
 def _is_level(iterate: Iterate, direction: Direction) -> bool:
-    """A loss near 0 has no scale of its own. At a kink the steps shrink, but not the gradient."""
+    """Whether the gradient has all but vanished.
+
+    A loss near 0 has no scale of its own. At a kink the steps shrink, but not the gradient.
+    """
     model, step = direction.model, direction.proposal.step
     is_short = model.surface.continuum.relative_length(step, direction.origin.x) <= SHORT_STEP
     is_flat = np.linalg.norm(model.hessian @ step) <= LEVEL * iterate.steepness
@@ -105,7 +111,7 @@ def _least_real_gain(iterate: Iterate) -> float:
 
 
 def _end_if_converged(iterate: Iterate, last: Direction, probe: Probe) -> Iterate:
-    """It has not if steepest descent still gains, as where the Hessian is far too stiff."""
+    """End the search, unless steepest descent still gains, as where the Hessian is too stiff."""
     origin, continuum, slopes = last.origin, probe.surface.continuum, last.model.slopes
     reach = CHECKING_STEP * min(float(continuum.magnitudes(origin.x).max()), 1)
     plain = np.eye(continuum.size) * (float(np.linalg.norm(slopes[0])) or 1) / reach
@@ -123,13 +129,13 @@ def _end_if_converged(iterate: Iterate, last: Direction, probe: Probe) -> Iterat
 
 def _widen_differences(iterate: Iterate) -> Iterate:
     """The slopes were no guide, so the next are taken over wider differences."""
-    if iterate.rung + 1 == len(LADDER):
+    if iterate.widenings + 1 == len(SCHEMES):
         return replace(iterate, has_ended=True)
-    return replace(iterate, rung=iterate.rung + 1, last_step=None)
+    return replace(iterate, widenings=iterate.widenings + 1, last_step=None)
 
 
 def _with_hessian(iterate: Iterate, slopes: Array) -> Iterate:
-    """With the Lagrangian's Hessian: the first guess, or else the last after a BFGS update."""
+    """The iterate with the Lagrangian's Hessian: a first guess, or else a BFGS update."""
     if iterate.hessian is None:
         steepness = float(np.linalg.norm(slopes[0])) or 1
         size, step = slopes.shape[1], FIRST_CONSTRAINED_STEP if slopes[1:].any() else FIRST_STEP

@@ -70,7 +70,7 @@ class Command:
         return [self.directory, *(self.decks.source_folders() if self.decks else ())]
 
     def __call__(self, candidate: Mapping[str, Any], seed: int, is_last_try: bool) -> Reading:
-        """Raises `RunError` if the call fails."""
+        """Run the program for one candidate. Raises `RunError` if the call fails."""
         values, options = {**self.constants, **candidate}, self.options
         # Files, unlike pipes, cannot fill up, or be held open by a process that the program left.
         with (

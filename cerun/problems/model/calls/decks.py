@@ -44,7 +44,7 @@ class Decks:
 
     @property
     def placeholders(self) -> list[Placeholder]:
-        """Those of all the templates."""
+        """The placeholders of all the templates."""
         return [each for template in self.templates.values() for each in template.placeholders]
 
     def _placed(self, names: Sequence[str], key: str) -> list[PurePath]:

@@ -26,7 +26,7 @@ class RaisedError(RunError):
 
 
 class Function:
-    """Called with the variables as keywords. One whose signature cannot take them is refused."""
+    """The user's function, called with the variables as keywords. It must be able to take them."""
 
     def __init__(
         self,
@@ -63,7 +63,7 @@ class Function:
                 "Name the variables as its parameters.",
             ) from None
 
-    def __call__(self, candidate: Mapping[str, Any], seed: int, is_last_try: bool) -> Array | float:
+    def __call__(self, candidate: Mapping[str, Any], seed: int) -> Array | float:
         """The row of outputs. Raises `RunError` if the call fails."""
         extra = {"rng": np.random.default_rng(seed)} if self.takes_rng else {}
         try:
@@ -84,10 +84,10 @@ class Function:
 
 
 def _for_code(constant: Any) -> Any:
-    """A whole number can serve as a count. All calls share an array, so none may change it."""
+    """A constant as a function gets it: an int if it can be, and an array that is read-only."""
     if not isinstance(constant, list):
-        is_whole = isinstance(constant, float) and constant.is_integer() and abs(constant) < 2**31
-        return int(constant) if is_whole else constant
+        is_integer = isinstance(constant, float) and constant.is_integer() and abs(constant) < 2**31
+        return int(constant) if is_integer else constant
     array = np.array(constant)
     array.flags.writeable = False
     return array

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cerun.common.wording import listing, shortened
+from cerun.common.wording import entry_names, listing, shortened
 from cerun.engine.arrays import Array
 from cerun.errors import RunError
 from cerun.formulas.terms import ANY_LENGTH
@@ -52,9 +52,7 @@ class Outputs:
         return [
             column
             for name, size in self.sizes.items()
-            for column in (
-                [f"{name}[{at}]" for at in range(size)] if isinstance(size, int) else [name]
-            )
+            for column in entry_names(name, (size,) if isinstance(size, int) else ())
         ]
 
     def blank(self, count: int) -> Array:

@@ -20,7 +20,10 @@ _FIT = re.compile(r"fit[1-9]\d*")
 
 @dataclass(frozen=True)
 class Placeholder:
-    """Its `style` is empty, `fitN`, or a format of Python's in which `D` may stand for `E`."""
+    """A `{{name:style}}` in a deck.
+
+    Its `style` is empty, `fitN`, or a format of Python's in which `D` may stand for `E`.
+    """
 
     name: str
     # Empty for the whole of it; else an entry, a row, or a row and a column.
@@ -53,7 +56,7 @@ class Placeholder:
         return f"Write {self.in_style('')}, without a format, for all the digits."
 
     def filled(self, values: Mapping[str, Any]) -> str:
-        """A whole vector has spaces between its entries, unless they have a width."""
+        """The text for its value. A vector's entries have spaces between them, or else a width."""
         value = reduce(getitem, self.entry, values[self.name])
         if isinstance(value, list):
             return ("" if self.width else " ").join(map(self._field, np.ravel(value).tolist()))
@@ -71,8 +74,8 @@ class Placeholder:
         if _FIT.fullmatch(self.style):
             is_real = type(value) in (int, float) and not self.is_integer
             return (fitted(value, self.width) if is_real else str(value)).rjust(self.width)
-        is_whole = isinstance(value, float) and value.is_integer() and self.style.endswith("d")
-        text = format(int(value) if is_whole else value, self.style.replace("D", "E"))
+        is_integer = isinstance(value, float) and value.is_integer() and self.style.endswith("d")
+        text = format(int(value) if is_integer else value, self.style.replace("D", "E"))
         if not self.style and isinstance(value, float) and len(text) > PLAIN_CHARACTERS:
             return _shortened_number(value)
         return text.replace("E", "D") if self.style.endswith("D") else text

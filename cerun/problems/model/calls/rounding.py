@@ -28,7 +28,7 @@ LISTED_ERROR, EVENT_ERROR = 0.01, 0.03
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _WrittenEntry:
     """One number of a variable, by its column in the variable's slot, and what writes it."""
 
     column: int
@@ -40,7 +40,7 @@ class _Entry:
     def written(self, value: float) -> float:
         return self.placeholder.rounded(min(max(value, self.low), self.high))
 
-    def within(self, low: float, high: float) -> "_Entry":
+    def within(self, low: float, high: float) -> "_WrittenEntry":
         return replace(self, low=self._inside(low, high), high=self._inside(high, low))
 
     def _inside(self, bound: float, other: float) -> float:
@@ -53,12 +53,15 @@ class _Entry:
 
 
 class Rounding:
-    """Building it refuses a format that rounds away most of a variable, or of a constant."""
+    """Reads the variables as a model's decks write them.
+
+    Building it refuses a format that rounds away most of a variable, or of a constant.
+    """
 
     def __init__(
         self, placeholders: Sequence[Placeholder], exact: Layout, options: ModelOptions
     ) -> None:
-        self._exact, self._entries = exact, dict[str, list[_Entry]]()
+        self._exact, self._entries = exact, dict[str, list[_WrittenEntry]]()
         for name, constant in options.constants.items():
             if not isinstance(constant, str):
                 for column, own in _writers(name, np.shape(constant), placeholders).items():
@@ -70,7 +73,9 @@ class Rounding:
                 continue
             values, are_listed = _typical_values(exact, name, variable)
             entries = [
-                _Entry(at, _checked_finest(own, np.unique(values[:, at]).tolist(), are_listed))
+                _WrittenEntry(
+                    at, _checked_finest(own, np.unique(values[:, at]).tolist(), are_listed)
+                )
                 for at, own in writers.items()
             ]
             if isinstance(variable, NumberVariable):
@@ -85,7 +90,10 @@ class Rounding:
         doubts = {}
         for entry, (value,) in self._values_at(candidate[None]):
             placeholder, written = entry.placeholder, entry.written(value)
-            if placeholder.name not in self._bounds or self._exact.slots[placeholder.name].is_whole:
+            if (
+                placeholder.name not in self._bounds
+                or self._exact.slots[placeholder.name].is_integer
+            ):
                 continue
             if any(written == ends[entry.column] for ends in self._bounds[placeholder.name]):
                 continue
@@ -112,7 +120,7 @@ class Rounding:
                 )
         return [*doubts.values()]
 
-    def _values_at(self, samples: Array) -> Iterator[tuple[_Entry, list[float]]]:
+    def _values_at(self, samples: Array) -> Iterator[tuple[_WrittenEntry, list[float]]]:
         for name, entries in self._entries.items():
             values = self._exact.slots[name].for_formula(samples)
             yield from ((entry, values[:, entry.column].tolist()) for entry in entries)
@@ -175,20 +183,20 @@ def _merging(placeholder: Placeholder, values: list[float]) -> str | None:
     )
 
 
-def _as_written(slot: Slot, entries: Sequence[_Entry]) -> Slot:
+def _as_written(slot: Slot, entries: Sequence[_WrittenEntry]) -> Slot:
     if slot.choices:
         return replace(slot, choices=[_written_choice(entries, c) for c in slot.choices])
     return replace(slot, read=partial(_read_as_written, slot, entries))
 
 
-def _written_choice(entries: Sequence[_Entry], choice: Any) -> Any:
+def _written_choice(entries: Sequence[_WrittenEntry], choice: Any) -> Any:
     written = choice
     for entry in entries:
         written = entry.written(written)
     return choice if written == choice else written
 
 
-def _read_as_written(slot: Slot, entries: Sequence[_Entry], samples: Array) -> Array:
+def _read_as_written(slot: Slot, entries: Sequence[_WrittenEntry], samples: Array) -> Array:
     values = slot.read(samples).astype(float)
     for entry in entries:
         values[:, entry.column] = [*map(entry.written, values[:, entry.column].tolist())]

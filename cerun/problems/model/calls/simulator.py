@@ -1,21 +1,28 @@
-"""Calls a function or a program for a sample, with retries, and says what failed."""
+"""What the simulators of a model share: calls one by one, with retries, and what failed."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from cerun.common.wording import listing
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.options import Idle
+from cerun.engine.contracts.parts import Simulator
 from cerun.engine.contracts.problem import Counts
-from cerun.engine.evaluation.validation import ShapeError, one_number_each
 from cerun.errors import RunError
-from cerun.problems.model.calls.commands import Command, Reading
-from cerun.problems.model.calls.functions import Function, RaisedError
-from cerun.problems.model.calls.outputs import SEVERAL, Outputs
-from cerun.problems.model.calls.streamed import EndlessRunError, FailedRunError, StreamedFunction
+from cerun.formulas.constants import names_in
+from cerun.problems.model.calls.outputs import Outputs
+from cerun.problems.model.calls.streamed import EndlessRunError, FailedRunError
 from cerun.problems.model.layout import Layout
+from cerun.problems.model.options import ModelOptions
+
+# The options that only the other parts of a model read.
+_NOT_FOR_CALLS = (
+    "variables", "correlation", "correlation_kind", "score", "constraints", "tolerance", "goal"
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,82 +34,95 @@ class Calls:
     counts: list[Counts] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Simulator:
-    """Unless it `goes_on`, a call that fails on its last try raises `RunError`."""
+class ModelSimulator(Simulator):
+    """As it stands, the simulator of a formula, which makes no calls."""
 
-    call: Function | StreamedFunction | Command
-    layout: Layout
-    outputs: Outputs
-    retries: int
-    goes_on: bool
+    # Whether each candidate is a call of its own, so that a sample can be shared among workers.
+    calls_one_by_one = False
+
+    def __init__(self, options: ModelOptions, layout: Layout, outputs: Outputs) -> None:
+        self.options, self.layout, self.outputs = options, layout, outputs
+        self.output_columns = outputs.columns
+        self.failure_is_event = options.on_failure == "event"
+
+    def calls(self, samples: Array, rng: np.random.Generator) -> Calls | None:
+        """The outputs for a whole sample."""
+        return None
+
+    def each(self, samples: Array, seeds: Array) -> Calls | None:
+        """The outputs for candidates that have a seed each."""
+        return None
+
+    def idle_options(self) -> Iterator[Idle]:
+        """The options that this simulator has no use for."""
+        yield Idle("problem.retries", "a formula makes no calls", ("problem.formula",))
+
+    def doubts_of_answer(self, candidate: Array) -> list[str]:
+        """Warnings, from the values that a call gets for the answer of a search."""
+        return []
+
+
+class CallingSimulator(ModelSimulator, ABC):
+    """Where `on_failure` is stop, a call that fails on its last try raises `RunError`."""
+
+    calls_one_by_one = True
+    # Whether a call gets vectors as lists, in place of arrays.
+    takes_lists: ClassVar[bool]
+    # The word for the place where a call reads a constant.
+    reader_of_constants: ClassVar[str]
+    # The constants that a call reads.
+    constants_read: Collection[str] = ()
+
+    @abstractmethod
+    def call(
+        self, candidate: Mapping[str, Any], seed: int, is_last_try: bool, counts: list[Counts]
+    ) -> Array | float:
+        """One row of outputs. It adds what it counted to `counts`, or raises `RunError`."""
+
+    def calls(self, samples: Array, rng: np.random.Generator) -> Calls:
+        return self.each(samples, rng.integers(2**63, size=len(samples)))
 
     def each(self, samples: Array, seeds: Array) -> Calls:
         """One call a candidate. A retry has the same seed, so it cannot select for luck."""
-        calls, as_lists = self._blank(len(samples)), isinstance(self.call, Command)
-        candidates = self.layout.each(samples, vectors_as_lists=as_lists)
+        calls, candidates = self.blank(len(samples)), self.layout.each(samples, self.takes_lists)
         for row, seed in enumerate(seeds.tolist()):
-            candidate: Mapping[str, Any] = candidates[row]
-            for tries_left in range(self.retries, -1, -1):
+            candidate = candidates[row]
+            for tries_left in range(self.options.retries, -1, -1):
                 try:
-                    returned = self.call(candidate, seed, not tries_left)
-                    if isinstance(returned, Reading):
-                        calls.counts.append({k: (n, n) for k, n in returned.counts.items()})
-                        returned = returned.row
-                    calls.rows[row] = returned
+                    calls.rows[row] = self.call(candidate, seed, not tries_left, calls.counts)
                     break
                 except EndlessRunError:
                     raise
                 except RunError as error:
                     if tries_left:  # afresh, since a function may have written into its arrays
-                        candidate = self.layout.each(samples[row : row + 1], as_lists)[0]
+                        candidate = self.layout.each(samples[row : row + 1], self.takes_lists)[0]
                     else:
-                        self._record_failure(calls, row, error, samples[row])
+                        self.record_failure(calls, row, error, samples[row])
         return calls
 
-    def together(self, samples: Array, rng: np.random.Generator) -> Calls:
-        """One call for all. A batch that raises is halved until the culprits stand alone."""
-        calls, waiting = self._blank(len(samples)), [range(len(samples))]
-        while waiting:
-            rows = waiting.pop()
-            if self.outputs.is_square(len(rows)):
-                waiting += _halves(rows)
-                continue
-            try:
-                part = samples[rows.start : rows.stop]
-                calls.rows[rows.start : rows.stop] = self._with_retries(part, rng)
-            except RaisedError as error:
-                if len(rows) == 1:
-                    self._record_failure(calls, rows.start, error, samples[rows.start])
-                else:
-                    waiting += _halves(rows)
-        return calls
+    def deciding_options(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
+        # A call draws from its streams itself, so their distributions decide its outputs.
+        kept = ("variables",) * bool(self.options.streams)
+        own = {k: v for k, v in options.items() if k not in _NOT_FOR_CALLS or k in kept}
+        read = {k: v for k, v in options.get("constants", {}).items() if k in self.constants_read}
+        return own | {"constants": read}
 
-    def _with_retries(self, samples: Array, rng: np.random.Generator) -> Array:
-        """Only a candidate that stands alone is tried again."""
-        for _ in range(self.retries if len(samples) == 1 else 0):
-            with suppress(RaisedError):
-                return self._on_batch(samples, rng)
-        return self._on_batch(samples, rng)
+    def advice_on_failures(self) -> str:
+        return " --log shows why each failed." * (self.options.on_failure != "stop")
 
-    def _on_batch(self, samples: Array, rng: np.random.Generator) -> Array:
-        assert isinstance(self.call, Function)
-        returned = self.call.on_batch(self.layout.for_code(samples), rng)
-        if self.outputs.sizes:
-            return self.outputs.of_batch(returned, len(samples), "The function")
-        try:
-            return one_number_each(returned, samples)[:, None]
-        except ShapeError as error:
-            first = f" The first candidate was {self.layout.show(samples[0])}."
-            raise RunError(
-                f"{error}{SEVERAL * isinstance(returned, Mapping | tuple)}{first}"
-            ) from None
+    def idle_options(self) -> Iterator[Idle]:
+        used = {*names_in(self.options.score, *self.options.constraints), *self.constants_read}
+        if unused := [name for name in self.options.constants if name not in used]:
+            why = f"no formula and no {self.reader_of_constants} names {listing(unused)}"
+            yield Idle("problem.constants", why)
 
-    def _blank(self, count: int) -> Calls:
-        faults = np.full(count, "", dtype=object) if self.goes_on else None
+    def blank(self, count: int) -> Calls:
+        """The outputs of so many calls that are yet to be made."""
+        faults = None if self.options.on_failure == "stop" else np.full(count, "", dtype=object)
         return Calls(self.outputs.blank(count), faults)
 
-    def _record_failure(self, calls: Calls, row: int, error: RunError, candidate: Array) -> None:
+    def record_failure(self, calls: Calls, row: int, error: RunError, candidate: Array) -> None:
+        """Note in `calls` why this row failed, or end the run if that is what the config asks."""
         if calls.faults is None:
             raise ending_error(str(error), self.layout.show(candidate)) from error.__cause__
         calls.faults[row] = str(error)
@@ -118,13 +138,11 @@ def ending_error(fault: str, candidate: str) -> RunError:
     )
 
 
-def _halves(rows: range) -> list[range]:
-    """The first half comes last, so that it is popped first."""
-    return [rows[len(rows) // 2 :], rows[: len(rows) // 2]]
-
-
 def told_calls(told: Any, count: int, outputs: Outputs) -> Calls:
-    """From a caller: each candidate's outputs, or each output's array. None or NaN has failed."""
+    """The calls that a caller has made: each candidate's outputs, or each output's array.
+
+    None or NaN in a candidate's place is a call that failed.
+    """
     if hasattr(told, "keys"):
         return Calls(outputs.of_batch(told, count, "tell()"), None)
     if not hasattr(told, "__len__") or len(told) != count:

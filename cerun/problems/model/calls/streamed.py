@@ -24,11 +24,11 @@ MOST_DRAWS = 5_000_000
 
 
 class EndlessRunError(RunError):
-    """It ends the whole estimate: to pass over such runs would bias it."""
+    """A run that never ends. It ends the whole estimate: to pass over such runs would bias it."""
 
 
 class FailedRunError(RunError):
-    """It has the tallies until the failure, from which its likelihood ratio follows."""
+    """A run that failed, with its tallies until then, from which its likelihood ratio follows."""
 
     def __init__(self, message: str, tallies: Array) -> None:
         super().__init__(message)
@@ -66,12 +66,12 @@ class _Draws:
 
 @dataclass(frozen=True)
 class StreamedFunction:
-    """A candidate has each stream's tilt under its name. The outputs end in the tallies."""
+    """Calls a function with its streams, which the candidate has as tilts. It adds the tallies."""
 
     function: Function
     families: Mapping[str, StreamFamily]
 
-    def __call__(self, candidate: Mapping[str, Any], seed: int, is_last_try: bool) -> Array:
+    def __call__(self, candidate: Mapping[str, Any], seed: int) -> Array:
         """All its randomness comes from the candidate's own seed, so that a run can be repeated."""
         arguments = dict(candidate)
         seed, level = arguments.pop(SEED), arguments.pop(LEVEL)
@@ -82,7 +82,7 @@ class StreamedFunction:
         if self.function.takes_level:
             arguments["level"] = int(level) if level.is_integer() else level
         try:
-            return np.append(self.function(arguments, seed, is_last_try), _tallies(streams))
+            return np.append(self.function(arguments, seed), _tallies(streams))
         except RunError as error:
             raise FailedRunError(str(error), _tallies(streams)) from error.__cause__
         except _Endless as endless:

@@ -23,7 +23,7 @@ WIDEST_FIELD = 1000
 
 
 class Template:
-    """All but its placeholders is copied byte for byte."""
+    """An input deck with placeholders. All else in it is copied byte for byte."""
 
     def __init__(
         self, path: Path, example: Mapping[str, Any], integers: Collection[str] = ()
@@ -47,7 +47,7 @@ class Template:
         self._texts.append(self._encoded(text[end:]))
 
     def filled(self, values: Mapping[str, Any]) -> bytes:
-        """Raises `RunError` for a value that its placeholder cannot hold."""
+        """The deck with the values in it. Raises `RunError` for a value that does not fit."""
         try:
             fields = [self._encoded(each.filled(values)) for each in self.placeholders]
         except (ValueError, TypeError) as error:

@@ -48,11 +48,11 @@ def _summed(frozen: Any, side: int, start: float, beyond: float, may_have_gaps: 
             break
     logs = np.where(logs > LOG_NOTHING, logs, -np.inf)
     end = int(np.flatnonzero(logs > -np.inf).max(initial=0)) + 1
-    is_whole = end < len(logs) or steps[end - 1] == length
+    is_complete = end < len(logs) or steps[end - 1] == length
     steps, logs = steps[:end], logs[:end]
     parts = _log_sums_between(steps, logs)
     # Past the last step, a tail that has not ended goes on as a power law.
-    rest = -math.inf if is_whole else _log_sum_past(steps, logs)
+    rest = -math.inf if is_complete else _log_sum_past(steps, logs)
     # Entry i: minus the logarithm of the chance of a value more than steps[i] beyond the start.
     depths = -np.logaddexp.accumulate(np.append(parts, rest)[::-1])[::-1]
     depths, least = np.minimum(depths, -2 * LOG_NOTHING), math.exp(rest)

@@ -40,7 +40,7 @@ def _written(distribution: Any) -> str:
 
 
 class RandomVariable(Options):
-    """Its further keys are the distribution's parameters: numbers, or a list with one an entry."""
+    """A random input. Its further keys are its distribution's parameters: numbers or lists."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -59,7 +59,7 @@ class RandomVariable(Options):
     @model_validator(mode="before")
     @classmethod
     def _as_plain_data(cls, data: Any) -> Any:
-        """So that a trace can hold it: SciPy's frozen distributions by name, infinity as text."""
+        """The input as a trace can hold it: SciPy's distributions by name, infinity as text."""
         data = dict(data) if isinstance(data, Mapping) else {"distribution": data}
         if not isinstance(data.get("distribution"), str):
             data = spelled_out(data.get("distribution")) | {
@@ -135,7 +135,7 @@ class RandomVariable(Options):
         return truncated(whole, low, high, 1 if self.has_like_entries else self.length or 1)
 
     def parameters(self) -> tuple[dict[str, Array], Array, Array]:
-        """Those of the distribution itself, and the bounds that cut it off."""
+        """The distribution's own parameters, and the bounds that cut it off."""
         extra = {k: v for k, v in (self.model_extra or {}).items() if v is not None}
         given = {name: _numbers(name, value) for name, value in extra.items()}
         bounds = {} if self.distribution in _BOUNDED and "mean" not in given else given

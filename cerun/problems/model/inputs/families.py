@@ -37,7 +37,7 @@ def _uniform(low: Array, high: Array) -> Transform:
 
 
 def _gamma(shape: Array, scale: Array) -> Transform:
-    """Above the median through the survival function, where the CDF has no digits left."""
+    """A gamma's quantiles. Above the median they come from the survival function, for precision."""
     from scipy.special import gammainccinv, gammaincinv
 
     def transform(z: Array) -> Array:
@@ -50,16 +50,16 @@ def _gamma(shape: Array, scale: Array) -> Transform:
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A discrete input's transform. Its value rises to the next wherever z passes a cut."""
+    """A discrete input's transform. Its value rises to the next wherever z passes a step."""
 
     values: Array
-    # Ascending along the last axis. A leading axis gives each entry cuts of its own.
-    cuts: Array
+    # Ascending along the last axis. A leading axis gives each entry steps of its own.
+    steps: Array
 
     def __call__(self, z: Array) -> Array:
-        if self.cuts.ndim == 1:
-            return np.asarray(self.values[np.searchsorted(self.cuts, z)])
-        return np.asarray(self.values[(z[..., None] > self.cuts).sum(axis=-1)])
+        if self.steps.ndim == 1:
+            return np.asarray(self.values[np.searchsorted(self.steps, z)])
+        return np.asarray(self.values[(z[..., None] > self.steps).sum(axis=-1)])
 
 
 def _bernoulli(p: Array) -> Transform:
@@ -69,14 +69,14 @@ def _bernoulli(p: Array) -> Transform:
 
 
 def discrete(values: Array, probabilities: Array) -> Transform:
-    """Each value with its probability."""
+    """The transform of an input that takes these values with these probabilities."""
     from scipy.special import ndtri
 
     order = np.argsort(values)
     below = np.cumsum(probabilities[order])[:-1]
     above = np.cumsum(probabilities[order][::-1])[-2::-1]
-    cuts = np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))
-    return Steps(values[order], cuts)
+    steps = np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))
+    return Steps(values[order], steps)
 
 
 # Each family's parameters, those that must be above 0, and its transform.
@@ -104,7 +104,7 @@ _DEFAULTS = {
 
 
 def family_transform(name: str, given: dict[str, Array]) -> Transform:
-    """Raises `ValueError` where the parameters do not suit the family."""
+    """The transform of a built-in family. Raises `ValueError` for parameters that do not suit."""
     if name not in FAMILIES:
         advice = suggestion(name, [*FAMILIES, "empirical"])
         raise ValueError(f"no distribution '{name}'. {advice} Or use scipy.NAME.")
@@ -119,7 +119,7 @@ def family_transform(name: str, given: dict[str, Array]) -> Transform:
 
 
 def own_parameters(name: str, given: dict[str, Array]) -> dict[str, Array]:
-    """Those that the family is made from, however they were written."""
+    """The parameters that the family is made from, whichever ones the config gives."""
     return {k: np.array(v) for k, v in _DEFAULTS.get(name, {}).items()} | _in_own_terms(name, given)
 
 

@@ -45,7 +45,7 @@ def far_tail(frozen: Any, side: int) -> Tail:
 
 
 def _integrated(frozen: Any, side: int, start: float) -> Tail | None:
-    """In a variable u along which a power law falls in a straight line."""
+    """The tail from the density's integral, in a variable that makes a power law straight."""
     from scipy.interpolate import CubicHermiteSpline
 
     bound = float(frozen.support()[side > 0])
@@ -85,8 +85,8 @@ def _integrated(frozen: Any, side: int, start: float) -> Tail | None:
 
     # A density may end at a bound that its family does not state. The values then stand still.
     end, further = quantile(np.array([-depths[-1], -depths[-1] - 1]))
-    is_whole = nodes[-1] == last or abs(further - end) < STANDSTILL * abs(end)
-    return Tail(quantile, 0.0 if is_whole else math.exp(-depths[-1]))
+    is_complete = nodes[-1] == last or abs(further - end) < STANDSTILL * abs(end)
+    return Tail(quantile, 0.0 if is_complete else math.exp(-depths[-1]))
 
 
 def _nodes(log_integrand: Callable[[Array], Array], last: float) -> tuple[Array, Array]:
@@ -114,16 +114,16 @@ def _nodes(log_integrand: Callable[[Array], Array], last: float) -> tuple[Array,
 def _as_far_as_sound(frozen: Any, side: int) -> Tail:
     """SciPy's own quantiles, out to where they no longer give their chances back."""
     inverse, beyond = (frozen.isf, frozen.sf) if side > 0 else (frozen.ppf, frozen.cdf)
-    bound, least, is_whole = float(frozen.support()[side > 0]), FAR, False
-    while least > 1e-290 and not is_whole:
+    bound, least, is_complete = float(frozen.support()[side > 0]), FAR, False
+    while least > 1e-290 and not is_complete:
         chance = least / (10 if least > 1e-20 else 1e10)
         value = float(inverse(chance))
-        is_whole = abs(value - bound) <= max(RESOLUTION * abs(bound), 1e-300) < math.inf
-        if not (is_whole or abs(beyond(value) / chance - 1) < AGREEMENT):
+        is_complete = abs(value - bound) <= max(RESOLUTION * abs(bound), 1e-300) < math.inf
+        if not (is_complete or abs(beyond(value) / chance - 1) < AGREEMENT):
             break
         least = chance
 
     def quantile(log_chances: Array) -> Array:
         return np.asarray(inverse(np.maximum(np.exp(log_chances), least)))
 
-    return Tail(quantile, 0.0 if is_whole else least)
+    return Tail(quantile, 0.0 if is_complete else least)

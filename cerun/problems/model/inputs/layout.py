@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cerun.common import limits
-from cerun.common.wording import listing, suggestion
+from cerun.common.wording import entry_names, listing, suggestion
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError
@@ -34,7 +34,7 @@ def random_layout(
     names: list[str] = []
     columns = {}
     for name, variable in variables.items():
-        entries = [f"{name}[{i}]" for i in range(variable.length)] if variable.length else [name]
+        entries = entry_names(name, (variable.length,) if variable.length else ())
         columns[name] = slice(len(names), len(names) + len(entries))
         names += entries
     columns |= {entry: slice(at, at + 1) for at, entry in enumerate(names)}
@@ -49,7 +49,7 @@ def random_layout(
     def slot_of(variable: RandomVariable, transform: Transform, span: slice) -> Slot:
         if isinstance(transform, Steps) and len(transform.values) <= FEW_VALUES:
             own = np.broadcast_to(
-                transform.cuts, (span.stop - span.start, len(transform.values) - 1)
+                transform.steps, (span.stop - span.start, len(transform.values) - 1)
             )
             for column, row in enumerate(own, start=span.start):
                 # A correlated input's normal reaches other inputs, which see more than its cell.
@@ -61,7 +61,7 @@ def random_layout(
                 return transform(samples[:, span] if root is None else samples @ root[:, span])
 
         shape = (variable.length,) if variable.length else ()
-        slot = Slot(read, shape, is_whole=variable.distribution == "bernoulli")
+        slot = Slot(read, shape, is_integer=variable.distribution == "bernoulli")
         whole = transform.whole if isinstance(transform, Truncated) else transform
         return (
             replace(slot, least_chance=whole.least_chance) if isinstance(whole, Quantiles) else slot

@@ -31,7 +31,10 @@ def read_measurements(path: Path, column: str | None, sheet: str | None) -> Arra
 
 
 def doubt_of_edge(name: str, data: Array, within: Array | None) -> str | None:
-    """`within` has the input's values at some points of the event, or is None if none was found."""
+    """A warning if an event rests on the outermost measured values.
+
+    `within` has the input's values at some points of the event, or is None if none was found.
+    """
     ordered = np.sort(data)
     advice = "Fit a distribution to the data, which can go beyond them."
     if within is None:

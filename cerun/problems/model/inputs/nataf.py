@@ -27,7 +27,11 @@ PRECISION = 1e-3
 def normal_correlations(
     pearson: Array, values_of: Callable[[int, Array], Array], names: Sequence[str]
 ) -> Array:
-    """`values_of(entry, z)` is an entry's transform. What the inputs cannot have is refused."""
+    """The normals' correlations that give the inputs these Pearson correlations.
+
+    `values_of(entry, z)` is an entry's transform. A correlation that the inputs cannot have is
+    refused.
+    """
     ones, others = np.nonzero(np.triu(pearson, 1))
     weights = np.exp(-np.square(GRID) / 2)
     weights /= weights.sum()

@@ -55,7 +55,7 @@ class Quantiles:
         return max(tail.least_chance for tail in tails)
 
     def _tail(self, kind: int, side: int) -> Tail:
-        """Built when it is first needed, since many runs never go so far."""
+        """One far tail. It is built when it is first needed, since many runs never go so far."""
         if (kind, side) not in self._tails:
             frozen = self._frozen(kind)
             if not self._is_discrete:
@@ -80,7 +80,7 @@ def _has_only_chances(frozen: Any) -> bool:
 
 
 def scipy_transform(name: str, given: dict[str, Array]) -> Transform:
-    """For `scipy.stats.NAME` with these parameters. Raises `ValueError` if there is none."""
+    """The transform of `scipy.stats.NAME`. Raises `ValueError` if there is no such family."""
     from scipy import stats
 
     families = {
@@ -113,7 +113,7 @@ def scipy_transform(name: str, given: dict[str, Array]) -> Transform:
 
 
 def frozen_transform(frozen: Any, given: dict[str, Array]) -> Quantiles:
-    """For a distribution that SciPy does not know by name, such as a histogram."""
+    """The transform of a distribution that SciPy does not know by name, such as a histogram."""
     from scipy import stats
 
     if given:

@@ -23,7 +23,7 @@ QUANTILES = 2000
 
 
 class StreamFamily(Tiltable, Protocol):
-    """It can also be drawn from."""
+    """A stream's family of tilted distributions, which can be drawn from."""
 
     def draw(self, tilt: float, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """The values, and their statistics."""
@@ -124,16 +124,16 @@ def _tilted(family: Listed, mean: float) -> tuple[float, float, Array]:
 
 
 def family_of(variable: RandomVariable) -> StreamFamily:
-    """Its own, where the distribution has one that can be tilted."""
+    """The family that tilts a stream: the distribution's own, if that can be tilted."""
     transform, (given, low, high) = variable.transform(), variable.parameters()
     if isinstance(transform, Steps):
         from scipy.special import ndtr
 
-        cuts = np.concatenate([[-np.inf], transform.cuts.ravel(), [np.inf]])
+        cuts = np.concatenate([[-np.inf], transform.steps.ravel(), [np.inf]])
         upper = cuts[:-1] > 0  # a far tail keeps its digits only from its own side
         chances = np.where(upper, -np.diff(ndtr(-cuts)), np.diff(ndtr(cuts)))
-        is_whole = variable.distribution == "bernoulli"
-        values = transform.values.astype(int if is_whole else float)
+        is_integer = variable.distribution == "bernoulli"
+        values = transform.values.astype(int if is_integer else float)
         return Listed(values[chances > 0], np.log(chances[chances > 0]))
     is_cut = np.isfinite([low, high]).any()
     if is_cut or variable.distribution not in ("exponential", "gamma", "weibull"):

@@ -32,7 +32,7 @@ class Truncated:
 
 
 def truncated(whole: Callable[[Array], Array], low: Array, high: Array, entries: int) -> Truncated:
-    """Raises `ValueError` where nothing lies between the bounds."""
+    """The transform, cut off at two bounds. Raises `ValueError` if nothing lies between them."""
     from scipy.special import log_ndtr
 
     with np.errstate(all="ignore"):

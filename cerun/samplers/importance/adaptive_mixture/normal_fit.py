@@ -13,7 +13,7 @@ from cerun.samplers.importance.adaptive_mixture.normals import Component
 
 
 def fit_component(ranked: Array, weights: Array) -> Component:
-    """From all the region's draws, best first. Those short of the level have weight 0."""
+    """Fit a normal to a region's draws, best first. Those short of the level have weight 0."""
     slope = _score_slope(ranked)
     points, weights = ranked[weights > 0], tempered(weights[weights > 0])
     draws, size = effective_size(weights), points.shape[1]

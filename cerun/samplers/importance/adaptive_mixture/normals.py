@@ -21,7 +21,7 @@ class Component(NamedTuple):
 
     @classmethod
     def round(cls, mean: Array, variance: float = 1.0) -> Self:
-        """With the same variance in all directions."""
+        """A normal with the same variance in all directions."""
         return cls(mean, np.empty((0, len(mean))), np.empty(0), variance)
 
     def close(self) -> Self:
@@ -46,7 +46,7 @@ class Component(NamedTuple):
         return np.asarray(self.mean + root * z + along @ self.axes)
 
     def log_density(self, samples: Array) -> Array:
-        """In time that grows with the number of axes, not with the square of the dimension."""
+        """The log density, in time that grows with the axes, not with the dimension squared."""
         gaps, size = samples - self.mean, len(self.mean)
         along = np.square(gaps @ self.axes.T)
         across = np.einsum("ij,ij->i", gaps, gaps) - along.sum(axis=1)
@@ -56,7 +56,7 @@ class Component(NamedTuple):
 
 
 def packed(components: Sequence[Component]) -> dict[str, Array]:
-    """As arrays, in which a variance of 0 marks an axis that a component does not have."""
+    """The components as arrays. A variance of 0 marks an axis that a component does not have."""
     shape = len(components), max(len(component.axes) for component in components)
     axes, variances = np.zeros((*shape, len(components[0].mean))), np.zeros(shape)
     for row, component in enumerate(components):
@@ -73,6 +73,6 @@ def packed(components: Sequence[Component]) -> dict[str, Array]:
 
 
 def unpacked(params: Parameters) -> list[Component]:
-    """The inverse of `packed`."""
+    """The components that `packed` has made arrays of."""
     rows = zip(params["mean"], params["axes"], params["variances"], params["rest"], strict=True)
     return [Component(mean, axes[v > 0], v[v > 0], float(rest)) for mean, axes, v, rest in rows]

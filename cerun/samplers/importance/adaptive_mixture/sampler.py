@@ -4,15 +4,16 @@ Four families are fitted to each level's elite:
 
 - one normal over the whole event;
 - a normal for each separate region of it (`normal_fit`);
-- independent inputs that each pass a threshold more often than they should (`cuts`);
-- a unit normal in which any one input is moved far out (`kicks`).
+- independent inputs that each pass a threshold more often than they should (`tail_mixture`);
+- a unit normal in which any one input is moved far out (`shifts`).
 
 The families' mixture weights are fitted to the next sample, which they have not seen, so that none
 gains by overfitting. Each normal comes twice: a close fit makes the estimate precise, and a loose
 one keeps the variance of the likelihood ratios finite. A defensive component, a wide normal at the
 origin, looks for regions not yet known. The likelihood ratio's denominator is the whole mixture.
 
-Traces keep the families' mixture weights as `trust`, and the defensive variance as `wide`.
+In a trace, the families' mixture weights are `trust`, the defensive variance is `wide`, the tail
+mixture is `cuts`, and the shifts' parameters begin with `kick`.
 """
 
 from __future__ import annotations
@@ -24,28 +25,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cerun.engine.arrays import Array, Parameters, log_sum_exp
-from cerun.engine.contracts.abilities import Explores, HasOwnCoordinates, HasOwnInputs
+from cerun.engine.contracts.abilities import HasOwnCoordinates, HasOwnInputs
 from cerun.engine.contracts.sampler import Draw, Sampler
 from cerun.engine.contracts.spaces import Exponentials, StandardNormals
 from cerun.engine.estimate.clusters import nearest, overshadowed, region_centres
 from cerun.samplers.drawing import PreparedSampler
 from cerun.samplers.importance.adaptive_mixture import tuning
-from cerun.samplers.importance.adaptive_mixture.kicks import Kicks, fit_kicks
 from cerun.samplers.importance.adaptive_mixture.normal_fit import fit_component
 from cerun.samplers.importance.adaptive_mixture.normals import Component, packed, unpacked
+from cerun.samplers.importance.adaptive_mixture.shifts import Shifts, fit_shifts
 
 if TYPE_CHECKING:
-    from cerun.samplers.importance.adaptive_mixture.cuts import Cuts
+    from cerun.samplers.importance.adaptive_mixture.tail_mixture import TailMixture
 
     # A density with its mixture weight.
-    Part = tuple[float, Component | Cuts | Kicks]
+    Part = tuple[float, Component | TailMixture | Shifts]
 
 
 # Densities are found for this many numbers at a time, which stay in the cache.
 DENSITY_CELLS = 2**16
 
 
-class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, Explores):
+class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs):
     """For rare events of any shape: a mixture that needs no tuning."""
 
     spaces = (StandardNormals, Exponentials)
@@ -83,7 +84,7 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, Explores
     def fit(
         self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
     ) -> Parameters:
-        from cerun.samplers.importance.adaptive_mixture.cuts import fit_cuts
+        from cerun.samplers.importance.adaptive_mixture.tail_mixture import fit_tail_mixture
 
         counted = weights > 0
         points, point_weights = samples[counted], weights[counted]
@@ -103,18 +104,18 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, Explores
         parts, masses = list(compress(parts, is_kept)), masses[is_kept]
         # The defensive component's typical draw is to lie as far out as the regions do.
         reach = masses @ [part.mean @ part.mean for part in parts]
-        kicks = fit_kicks(points, point_weights)
+        shifts = fit_shifts(points, point_weights)
         return packed([whole, *parts]) | {
             "masses": masses,
-            "cuts": np.array(fit_cuts(points, point_weights)),
-            **{f"kick_{name}": part for name, part in kicks._asdict().items()},
+            "cuts": np.array(fit_tail_mixture(points, point_weights)),
+            **{f"kick_{name}": part for name, part in shifts._asdict().items()},
             "trust": self._family_weights(params, points, point_weights),
             "wide": np.array([1 + (reach + 2) / len(self._origin)]),
             "stage": np.array([tuning.ON_THE_WAY]),
         }
 
     def _family_weights(self, params: Parameters, points: Array, weights: Array) -> Array:
-        """By EM on points that the families have not seen, under tempered weights."""
+        """Fit the families' weights by EM, on points that the families have not seen."""
         shares = np.array(tuning.FIRST_FAMILY_WEIGHTS)
         if params["stage"] == tuning.NOMINAL:
             return shares
@@ -126,36 +127,38 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, Explores
         return np.asarray(np.maximum(shares, tuning.LEAST_FAMILY_WEIGHTS))
 
     def _families(self, params: Parameters) -> list[list[Part]]:
-        """The parts of the whole, the regions, the cuts and the kicks, each family summing to 1."""
-        from cerun.samplers.importance.adaptive_mixture.cuts import Cuts
+        """The parts of each of the four families, with weights that sum to 1 in each."""
+        from cerun.samplers.importance.adaptive_mixture.tail_mixture import TailMixture
 
-        stage, (whole, *regions) = tuning.STAGES[params["stage"][0]], unpacked(params)
+        phase, (whole, *regions) = tuning.PHASES[params["stage"][0]], unpacked(params)
 
         def both_fits(share: float, normal: Component) -> list[Part]:
-            close = share * stage.close_share
+            close = share * phase.close_share
             return [(close, normal.close()), (share - close, normal.loose())]
 
-        masses = np.maximum(params["masses"], tuning.LEAST_MASS) ** stage.mass_power
+        masses = np.maximum(params["masses"], tuning.LEAST_MASS) ** phase.mass_power
         shared = zip(masses / masses.sum(), regions, strict=True)
         by_region = [part for share, region in shared for part in both_fits(share, region)]
-        kicks = Kicks(*(params[f"kick_{name}"] for name in Kicks._fields))
+        shifts = Shifts(*(params[f"kick_{name}"] for name in Shifts._fields))
         of_whole = [
             *both_fits(1 - tuning.INFLATED_SHARE, whole),
             (tuning.INFLATED_SHARE, whole.inflated()),
         ]
-        return [of_whole, by_region, [(1, Cuts(*params["cuts"]))], [(1, kicks)]]
+        return [of_whole, by_region, [(1, TailMixture(*params["cuts"]))], [(1, shifts)]]
 
     def _parts(self, params: Parameters) -> list[Part]:
         """The whole mixture, with the defensive component first."""
-        stage = tuning.STAGES[params["stage"][0]]
+        phase = tuning.PHASES[params["stage"][0]]
         parts: list[Part] = [
-            (stage.defensive_share, Component.round(self._origin, params["wide"][0]))
+            (phase.defensive_share, Component.round(self._origin, params["wide"][0]))
         ]
         if params["stage"] != tuning.NOMINAL:
             shares = params["trust"].copy()
-            others, most = shares.sum() - shares[tuning.CUTS], stage.most_for_cuts
-            shares[tuning.CUTS] = min(shares[tuning.CUTS], others * most / (1 - most))
-            shares *= (1 - stage.defensive_share) / shares.sum()
+            others, most = shares.sum() - shares[tuning.TAIL_MIXTURE], phase.most_for_tails
+            shares[tuning.TAIL_MIXTURE] = min(
+                shares[tuning.TAIL_MIXTURE], others * most / (1 - most)
+            )
+            shares *= (1 - phase.defensive_share) / shares.sum()
             for total, family in zip(shares, self._families(params), strict=True):
                 parts += [(total * share, part) for share, part in family]
         return parts

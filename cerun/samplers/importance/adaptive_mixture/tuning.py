@@ -5,7 +5,7 @@ from typing import NamedTuple
 # How the draws are shared among the parts of the mixture.
 
 
-class Stage(NamedTuple):
+class Phase(NamedTuple):
     """The shares that change between the first sample, the levels and the final sample."""
 
     # Of all draws. It bounds the likelihood ratio wherever the fitted parts have no mass.
@@ -14,15 +14,15 @@ class Stage(NamedTuple):
     close_share: float
     # A region's share is its mass to this power. Below 1, it lets a small region grow.
     mass_power: float
-    # The most that the cuts get. They explore little, so must leave room for the normals.
-    most_for_cuts: float
+    # The most that the tail mixture gets. It explores little, so must leave room for the normals.
+    most_for_tails: float
 
 
-STAGES = (Stage(1, 0, 0, 0), Stage(0.15, 0.3, 0.3, 0.6), Stage(0.08, 0.65, 0.8, 0.9))
+PHASES = (Phase(1, 0, 0, 0), Phase(0.15, 0.3, 0.3, 0.6), Phase(0.08, 0.65, 0.8, 0.9))
 NOMINAL, ON_THE_WAY, AT_THE_END = range(3)
-# The mixture weights of the four families (whole, regions, cuts, kicks) before any evidence.
+# The mixture weights of the four families (whole, regions, tails, shifts) before any evidence.
 FIRST_FAMILY_WEIGHTS = (0.25, 0.35, 0.2, 0.2)
-CUTS = 2  # their position
+TAIL_MIXTURE = 2  # its position
 # The weights' floors: a family that explains one level badly may suit the next.
 LEAST_FAMILY_WEIGHTS = (0.1, 0.1, 0.04, 0.06)
 # With four weights and fixed densities, expectation-maximisation settles in this many steps.
@@ -64,30 +64,30 @@ CLUSTERED_POINTS = 600
 # The last fit's centres are tried again, but must leave room for new ones.
 MOST_KNOWN_CENTRES = 60
 
-# Cuts.
+# The tail mixture.
 
-# A cut lies in a tail if the nominal chance of passing it is below this.
+# A threshold lies in a tail if the nominal chance of passing it is below this.
 TAIL = 0.02
-# The log-likelihood that a cut must gain. Every point is tried as a cut, and the best of so many
-# gains a little by chance. Chance seldom puts several points in a tail, so less is needed there.
+# The log-likelihood that a threshold must gain. Every point is tried as one, and the best of so
+# many gains a little by chance. Chance seldom puts several points in a tail, so less will do there.
 LEAST_GAIN, LEAST_GAIN_IN_A_TAIL = 7.0, 4.0
-# Inputs that show no cut take the typical one, or they would never be tried again. In each draw,
-# this many of them pass it on average.
+# Inputs that show no threshold take the typical one, or they would never be tried again. In each
+# draw, this many of them pass it on average.
 BORROWED = 1.0
-# No draw would correct a cut that lies too far out. So this share of the draws meant for its tail
-# comes from a wider tail, the shoulder, which has this many times the nominal chance.
+# No draw would correct a threshold that lies too far out. So this share of the draws meant for its
+# tail comes from a wider tail, the shoulder, which has this many times the nominal chance.
 SHOULDER_SHARE, SHOULDER_WIDTH = 0.2, 4
-# Cuts whose nominal chances are within this factor of the typical one's belong to like parts.
+# Inputs are alike if their thresholds' nominal chances are within this factor of the typical one.
 LIKENESS = 4
-# Each cut rests on few points, so its raised chance is shrunk this far to the mean of its like.
+# A threshold rests on few points, so its raised chance is shrunk this far to the mean of its like.
 POOLING = 0.5
 
-# Kicks.
+# Single-input shifts.
 
-KICK_EM_STEPS = 8
-# A shorter kick could not be told from the unit normal's own spread.
-SHORTEST_KICK = 2.0
-# Each kick's length rests on few points, so it gets a prior of this many at the mean length.
+SHIFT_EM_STEPS = 8
+# A shorter shift could not be told from the unit normal's own spread.
+SHORTEST_SHIFT = 2.0
+# Each shift's length rests on few points, so it gets a prior of this many at the mean length.
 PRIOR_POINTS = 2.0
-# This share of the kicks is spread evenly, so that an input with no point at one level is not lost.
+# This share of the shifts is spread evenly, so that no input is lost for want of a point.
 EVEN_SHARE = 0.3

@@ -1,0 +1,29 @@
+"""The plan of an estimate or a count, as a value."""
+
+from dataclasses import dataclass
+
+from cerun.planning.plan import Plan
+
+# The names of its parts. The runner builds the stages of each part that a plan has.
+EXACT, ROUGH_LOOK, LEVELS, LEARNING = "exact", "rough look", "levels", "learning"
+CHECK, PILOT, FINAL_SAMPLE = "check", "pilot", "final sample"
+# The calls of the fit and of a final sample of open size together.
+USUAL_TOTAL = 30_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatePlan(Plan):
+    """Beside its parts, it has what their stages need to know of the choice."""
+
+    # As the config names it. A count has `auto`.
+    method: str
+    # Whether the inputs are so many, or of such a kind, that an unchecked answer is in doubt.
+    may_lose_regions: bool = False
+    # With a surrogate: the iterations in which it learns, and the calls that its check may take.
+    learning_iterations: int = 0
+    calls_for_check: int | None = None
+    usual_total: int = USUAL_TOTAL
+
+    def has(self, part: str) -> bool:
+        """Whether the plan has a part of this name."""
+        return any(own.name == part for own in self.parts)

@@ -1,0 +1,111 @@
+"""A model's responses: its score and constraints, as formulas of variables and outputs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cerun.engine.arrays import Array
+from cerun.engine.contracts.parts import Responses
+from cerun.engine.contracts.problem import Scores, joined_counts
+from cerun.errors import OptionError
+from cerun.formulas import terms
+from cerun.formulas.constants import names_in, with_constants
+from cerun.formulas.parser import Parser
+from cerun.problems.model.calls.outputs import Outputs
+from cerun.problems.model.calls.simulator import Calls, ending_error, told_calls
+from cerun.problems.model.constraints import ModelConstraints
+from cerun.problems.model.evaluation import evaluated, values_of
+from cerun.problems.model.layout import Layout
+from cerun.problems.model.options import ModelOptions
+
+
+class ModelResponses(Responses):
+    """The formulas of a model. Building it refuses any name that the model does not have."""
+
+    def __init__(
+        self, options: ModelOptions, layout: Layout, exact: Layout, outputs: Outputs
+    ) -> None:
+        """`layout` reads the variables as a call gets them, and `exact` before any rounding."""
+        self._layout, self._outputs = layout, outputs
+        names = {
+            name: terms.variable(name, s.shape, s.labels)
+            for name, s in layout.slots.items()
+            if name not in options.streams
+        }
+        names |= {k: terms.variable(k, self._outputs.shape_of(k)) for k in self._outputs.sizes}
+        if taken := [name for name in options.constants if name in options.variables]:
+            raise OptionError(f"constants.{taken[0]}", "a variable has this name too.")
+        numbers = {k: v for k, v in options.constants.items() if not isinstance(v, str)}
+        noun = "variable" if options.formula else "variable or output"
+        parser = Parser(with_constants(names, numbers), noun)
+        self._constraints = ModelConstraints(options, parser, layout, exact, self._outputs)
+        self.constraints = self._constraints or None
+        of_outputs = options.score or next(iter(self._outputs.sizes), None)
+        written = of_outputs if options.formula is None else options.formula
+        self._used = names_in(written, *options.constraints)
+        with terms.blaming("score" if options.formula is None else "formula"):
+            self._score = None if written is None else parser.number(written)
+
+    def scores(self, samples: Array, calls: Calls | None) -> Array | Scores:
+        """The scores and violations of a sample. `calls` is None for a model that is a formula."""
+        if calls is None:
+            return self._constrained(samples, self._scores_of(samples, None))
+        if self._score is None and calls.faults is None:
+            return self._constrained(samples, calls.rows[:, 0])
+        values = self._scores_of(samples, calls.rows) if self._score else calls.rows[:, 0]
+        # A comparison would take NaN for false, and so a call that diverged for a safe one.
+        values = np.where(self._outputs.has_nan(calls.rows, self._used), np.nan, values)
+        if calls.faults is not None:
+            values = np.where(calls.faults.astype(bool), np.nan, values)
+        violations = self._constraints.violations(samples, calls.rows)
+        entries = calls.rows if self._outputs.sizes else None
+        if self._outputs.series:
+            self._blame_lengths(samples, calls, np.isnan(values + violations))
+        counts = joined_counts(*calls.counts)
+        return Scores(values, violations, entries=entries, faults=calls.faults, counts=counts)
+
+    def of_told(self, candidates: Array, told: Any) -> Array | Scores:
+        if not self._outputs.sizes:
+            return self._constrained(candidates, told)
+        return self.scores(candidates, told_calls(told, len(candidates), self._outputs))
+
+    def of_stored(self, candidates: Array, stored: Scores) -> Array | Scores:
+        if stored.entries is None:
+            return replace(stored, violations=self._constraints.violations(candidates, None))
+        return self.scores(candidates, Calls(stored.entries, stored.faults))
+
+    def doubts_of_answer(self, candidate: Array) -> list[str]:
+        """A warning for each equation that the candidate meets only before a deck rounds it."""
+        return self._constraints.doubts_of_answer(candidate)
+
+    def _blame_lengths(self, samples: Array, calls: Calls, has_no_value: Array) -> None:
+        """Make a failed call of each whose series has a length that a formula cannot use."""
+        has_outputs = ~self._outputs.has_nan(calls.rows, self._outputs.series)
+        for row in np.flatnonzero(has_no_value & has_outputs).tolist():
+            at = slice(row, row + 1)
+            values = values_of(self._layout, self._outputs, samples[at], calls.rows[at])
+            try:
+                with np.errstate(all="ignore"):
+                    for term in filter(None, [self._score, *self._constraints.terms]):
+                        term.evaluate(values)
+            except terms.LengthError as error:
+                fault = f"An output's length does not suit a formula: {error}."
+                if calls.faults is None:
+                    raise ending_error(fault, self._layout.show(samples[row])) from None
+                calls.faults[row] = fault
+
+    def _constrained(self, samples: Array, values: Array) -> Array | Scores:
+        """The values with their violations, for a model without named outputs."""
+        if not self._constraints:
+            return values
+        return Scores(values, self._constraints.violations(samples, None))
+
+    def details(self, candidate: Array, outputs: Array) -> dict[str, Any]:
+        """One candidate's outputs, and how it stands with the constraints."""
+        named = {"outputs": self._outputs.named(outputs)} if self._outputs.sizes else {}
+        return named | self._constraints.details(candidate, outputs)
+
+    def _scores_of(self, samples: Array, outputs: Array | None) -> Array:
+        assert self._score is not None
+        return evaluated(self._layout, self._outputs, [self._score], samples, outputs)[:, 0]
