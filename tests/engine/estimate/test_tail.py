@@ -180,3 +180,10 @@ def test_a_method_that_cannot_cross_a_plateau_does_not_take_it_for_the_top():
     assert cerun.estimate(config).estimate == 1
     result = cerun.estimate(config, method="crude")
     assert result.estimate == 0 and "cannot be trusted" in result.warnings[0]
+
+
+def test_splitting_takes_the_cap_of_a_score_for_a_quantile_beyond_it():
+    normals = {"z": {"distribution": "normal", "size": 2}}
+    capped = {"problem": {"name": "model", "formula": "min(sum(z), 3)", "variables": normals}}
+    result = cerun.estimate(capped, quantile=0.99999, method="splitting", seed=1)
+    assert result.ci95 == [3, 3] and not result.warnings
