@@ -57,13 +57,17 @@ FEW_LEVELS, FEW_LEARNING_ITERATIONS = 5, 3
 FEW_INPUTS = 10
 # From this budget on, levels that call the model are safer than a surrogate among many inputs.
 ROOM_FOR_LEVELS = 5000
-# A surrogate learns from this share of a budget, and from so many calls at most, since kriging
-# takes time in the cube of its points. It learns in so many iterations, and needs so many calls
-# for each input.
-LEARNING_SHARE, MOST_LEARNING_CALLS, LEARNING_ITERATIONS, CALLS_AN_INPUT = 0.45, 600, 10, 3
+# A surrogate learns from this share of a budget, but from so many calls at most, since kriging
+# takes time in the cube of its points.
+LEARNING_SHARE, MOST_LEARNING_CALLS = 0.45, 600
+LEARNING_ITERATIONS = 10
+# With fewer of those calls for each input, it cannot learn enough.
+CALLS_AN_INPUT = 3
 # The check of a surrogate's density gets only the calls beyond this many, so that a larger budget
-# never leaves the final sample smaller. It needs so many, and so many are usually enough.
-ROOM_FOR_CHECK, LEAST_FOR_CHECK, ENOUGH_FOR_CHECK = 20_000, 5000, 10_000
+# never leaves the final sample smaller.
+ROOM_FOR_CHECK = 20_000
+# The fewest calls with which that check is made, and the calls that are usually enough for it.
+LEAST_FOR_CHECK, ENOUGH_FOR_CHECK = 5000, 10_000
 
 
 def fill_in(values: Values, problem: Problem) -> None:
@@ -137,14 +141,14 @@ def _learning_size(budget: int | None) -> int:
 def _bar_to_surrogate(
     problem: Problem, sampler: str | None, size: int | None, value: Callable[[str], Any]
 ) -> str | None:
-    """Why no surrogate guides the calls unless the config asks for one, if none does.
+    """The reason why a surrogate is not the default for these settings, or None.
 
     `size` is N, or None while that is open. `value` gives any other setting by its dotted key.
     """
     budget = value("stop.max_evaluations")
     inputs, calls = problem.space.size, learning_calls(budget)
     if not value("event") or not isinstance(problem.space, FromNormals):
-        return "it needs an event, and inputs that are a function of normals"
+        return "it needs `event`, and inputs that are a function of normals"
     if (
         value("method") != "auto"
         or sampler != "adaptive_mixture"
@@ -165,20 +169,19 @@ def _bar_to_surrogate(
     if value("elite") is not None:
         return "its levels take rho, and not a fixed elite"
     if size and size > max(calls // FEW_LEARNING_ITERATIONS, _learning_size(budget)):
-        return (
-            f"N = {size:,} leaves it too few iterations in the {calls:,} calls that it learns from"
-        )
+        return f"it learns from {calls:,} calls, which at N = {size:,} would be too few iterations"
     return None
 
 
 def _guided_plan(settings: CountSettings, method: str, can_check: bool) -> EstimatePlan:
     budget, size = settings.stop.max_evaluations, settings.N
     iterations = min(iteration_cap(settings.stop), learning_calls(budget) // size)
+    is_capped = iteration_cap(settings.stop) < iterations + FEW_LEVELS
     # The check is given its calls first, and the final sample grows again once it has enough.
     calls = HARD_CASE_CALLS if budget is None else budget
     set_aside = clamped(calls - ROOM_FOR_CHECK, 0, ENOUGH_FOR_CHECK) * can_check
     total = min(calls - set_aside, USUAL_TOTAL)
-    for_check = calls - total if set_aside >= LEAST_FOR_CHECK else 0
+    for_check = calls - total if set_aside >= LEAST_FOR_CHECK and not is_capped else 0
     learning = iterations * size
     final = Budget(budget).affordable(settings.N1 or total - learning, learning)
     words = f"{counted(iterations, 'iteration')} of {size:,} calls teach a surrogate"
@@ -187,15 +190,21 @@ def _guided_plan(settings: CountSettings, method: str, can_check: bool) -> Estim
     if for_check:
         parts.append(Part(CHECK, f"up to {for_check:,} check it by splitting", for_check))
         reasons.append(_WHY_CHECKED)
+    elif can_check and set_aside >= LEAST_FOR_CHECK:
+        reasons.append("There is no check for missed regions: stop.max_iterations is too low.")
     elif can_check:
         least = ROOM_FOR_CHECK + LEAST_FOR_CHECK
         reasons.append(f"There is no check for missed regions: it needs a budget of {least:,}.")
+    if budget and set_aside and not for_check and not settings.N1:
+        reasons.append(f"The run leaves {calls - total:,} calls of its budget unused.")
+    shares_calls = learning + for_check + final > calls and for_check > 0
+    last = Part(FINAL_SAMPLE, "up to " * shares_calls + f"{final:,} give the estimate", final)
     is_cramped = budget is not None and iterations < FEW_LEARNING_ITERATIONS
     return EstimatePlan(
         name="importance sampling guided by a surrogate"
         + ", checked by splitting" * bool(for_check),
         reasons=tuple(reasons),
-        parts=(*parts, Part(FINAL_SAMPLE, f"{final:,} give the estimate", final)),
+        parts=(*parts, last),
         caution=too_little_room(size, budget or 0, iterations, "iteration") if is_cramped else None,
         learning_iterations=iterations,
         calls_for_check=for_check,
@@ -231,25 +240,26 @@ def _levels_plan(
     parts = [
         Part(LEVELS, f"{words} of {settings.N:,} calls", budget and levels * settings.N)
     ] * bool(cap)
+    is_tight = budget is not None and budget < ROOM_FOR_CHECK
+    check = ", checked by splitting" + " if there is room" * is_tight
+    has_event = getattr(settings, "event", None) or getattr(settings, "quantile", None)
     reasons = [f"The method is {method}."] * (method != "auto")
     if method == "auto" and not cap:
         reasons.append("stop.max_iterations is 0, so the sampler is not adapted.")
     elif method == "auto" and not can_check:
         reasons.append("There is no check by splitting: the inputs are no function of normals.")
     elif method == "auto":
-        is_tight = budget is not None and budget < ROOM_FOR_CHECK
         parts.append(Part(CHECK, "a check by splitting" + ", if there is room" * is_tight))
         reasons.append(_WHY_CHECKED)
-        if getattr(settings, "event", None):
+        if has_event:
             sampler = settings.sampler.get("name")
             bar = _bar_to_surrogate(problem, sampler, settings.N, partial(value_in, settings))
             reasons.append(f"There is no surrogate: {bar or 'surrogate is false'}.")
     final = f"a final sample of {settings.N1:,}" if settings.N1 else "the final sample"
-    has_event = getattr(settings, "event", None) or getattr(settings, "quantile", None)
     is_cramped = budget is not None and levels < min(FEW_LEVELS if has_event else 1, cap)
     name = METHOD_NAMES[method] if cap or method == "crude" else "sampling without levels"
     return EstimatePlan(
-        name=name + ", checked by splitting" * can_check,
+        name=name + check * can_check,
         reasons=tuple(reasons),
         parts=(*parts, Part(FINAL_SAMPLE, final, settings.N1)),
         caution=too_little_room(settings.N, budget or 0, levels, "level") if is_cramped else None,

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from cerun.engine.estimate import ledger
 from cerun.planning.plan import Plan
 
 # The names of its parts. The runner builds the stages of each part that a plan has.
 EXACT, ROUGH_LOOK, LEVELS, LEARNING = "exact", "rough look", "levels", "learning"
-CHECK, PILOT, FINAL_SAMPLE = "check", "pilot", "final sample"
+CHECK, PILOT, FINAL_SAMPLE = "check", ledger.PILOT, ledger.FINAL_SAMPLE
 # The calls of the fit and of a final sample of open size together.
 USUAL_TOTAL = 30_000
 

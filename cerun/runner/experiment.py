@@ -197,7 +197,7 @@ def _checked_command(command: str | None, problem: Problem, name: str, document:
         others = listing((f"`cerun {other}`" for other in problem.commands), "or")
         message = f"`cerun {command}` does not apply to this {name} problem. Use {others}."
         if command == "estimate":
-            message += model_of(problem).simulator.advice_on_chance()
+            message += model_of(problem).simulator.advice_on_randomness()
         raise document.error(("problem", "name"), message)
     return command
 
@@ -223,6 +223,12 @@ def experiment_of(trace: Trace, overrides: Sequence[str] = ()) -> Experiment:
             raise document.error(key, f"a resumed run may change only {allowed}. Start a new one.")
     experiment = resolve(document, trace.command)
     experiment.require_unchanged_files()
+    was_event = trace.config["problem"].get("on_failure") == "event"
+    has_failures = isinstance(trace.state, dict) and trace.state.get("failures")
+    if has_failures and was_event != model_of(experiment.problem).simulator.failure_is_event:
+        side = "inside" if was_event else "outside"
+        message = f"this run has already counted failed calls as {side} the event. Start a new one."
+        raise document.error(("problem", "on_failure"), message)
     if spent := _overspent(trace, experiment):
         stored = experiment_of(trace)
         return replace(stored, assumptions=[*stored.assumptions, spent])

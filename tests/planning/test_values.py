@@ -138,7 +138,7 @@ def test_rho_sets_the_levels_on_a_surrogate():
     ("config", "overrides", "words"),
     [
         ("network_planning", ["N=300"], "no local search: N = 300 is above the 50"),
-        ("structure", ["stop.max_evaluations=1000", "N=200"], "no surrogate: N = 200 leaves"),
+        ("structure", ["stop.max_evaluations=1000", "N=200"], "N = 200 would be too few"),
         ("structure", ["stop.max_evaluations=20000"], "no check for missed regions"),
         ("pressure_vessel", ["N=500"], "no local steps: N = 500 is above 160"),
         ("structure", ["stop.max_evaluations=1e7", "N1=1e6"], "no surrogate: N1 or"),
@@ -167,3 +167,10 @@ def test_a_larger_budget_never_leaves_a_surrogate_a_smaller_final_sample(budgets
     # The learning grows by ten calls at a time.
     assert smaller.parts[-1].most_calls <= larger.parts[-1].most_calls + 10
     assert sum(part.most_calls for part in larger.parts) <= budgets[1]
+
+
+def test_a_cap_that_learning_uses_up_rules_the_check_out():
+    plan = prepared(
+        "structure", "stop.max_evaluations=30000", "stop.max_iterations=10"
+    ).experiment.plan
+    assert plan.has("learning") and not plan.has("check") and "max_iterations" in plan.reasons[1]

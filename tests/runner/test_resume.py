@@ -189,3 +189,30 @@ def test_a_trace_that_a_reader_holds_open_is_replaced_a_moment_later(cli, monkey
 
     monkeypatch.setattr("os.replace", as_on_windows)
     assert cli("solve", "hidden_vector", "--json", "--out=t.json").json["trace"] == "t.json"
+
+
+SUM = "problem: {name: model, formula: sum(z), variables: {z: {distribution: normal, size: 2}}}\n"
+
+
+def test_failed_calls_cannot_change_sides_on_a_resume(cli, write):
+    holed = SUM.replace("sum(z)", "'z[0] + 0 * sqrt(2 - z[1])', on_failure: skip")
+    write("m.yaml", holed + "event: {at_least: 2}\nN: 200\nN1: 500\nmethod: importance")
+    cli("estimate", "m.yaml", "--seed", "1", "--out", "m.json")
+    refused = cli("resume", "m.json", "problem.on_failure=event", "N1=600")
+    assert refused.status == 2 and "failed calls as outside the event" in refused.err
+
+
+def test_a_check_that_a_resume_adds_keeps_to_the_budget(cli, write, monkeypatch):
+    monkeypatch.setattr("cerun.planning.estimate.ROOM_FOR_CHECK", 0)
+    monkeypatch.setattr("cerun.planning.estimate.MOST_LEARNING_CALLS", 100)
+    write("m.yaml", SUM + "event: {at_least: 5}\nN1: 9000\nstop: {max_evaluations: 4900}")
+    cli("estimate", "m.yaml", "--seed", "1", "--out", "m.json")
+    resumed = cli("resume", "m.json", "stop.max_evaluations=5000", "--json")
+    assert resumed.json["evaluations"] == 5000
+
+
+def test_a_pilot_is_not_made_again_where_the_cap_on_levels_has_no_room(cli, write):
+    write("m.yaml", SUM + "event: {at_least: 5.8}\nmethod: splitting\nstop: {max_iterations: 8}")
+    cli("estimate", "m.yaml", "stop.max_evaluations=10000", "--seed", "1", "--out", "m.json")
+    resumed = cli("resume", "m.json", "stop.max_evaluations=40000", "--json")
+    assert resumed.json["estimate"] == pytest.approx(2.05e-5, rel=0.5)

@@ -53,7 +53,7 @@ class Simulator:
         """Text to append to a warning of failed calls. It begins with a space, or is empty."""
         return ""
 
-    def advice_on_chance(self) -> str:
+    def advice_on_randomness(self) -> str:
         """Text to append to a warning of a poor estimate. It begins with a space, or is empty."""
         return ""
 

@@ -30,13 +30,15 @@ class Allotment:
     limit: Budget
     share_of_calls: float = 1.0
     share_of_time: float = 1.0
-    # A fixed number of calls, in place of the share.
+    # A fixed number of calls, in place of the share, as far as so many are left.
     calls: int | None = None
 
     def own_budget(self, others: Totals) -> Budget:
         """What the stage itself may spend, once the others have spent so much."""
         left = self.limit.after(others)
-        calls = left.share(self.share_of_calls).evaluations if self.calls is None else self.calls
+        calls = left.share(self.share_of_calls).evaluations
+        if self.calls is not None:
+            calls = left.affordable(self.calls, 0)
         return Budget(calls, left.share(self.share_of_time).seconds)
 
     def run_budget(self, others: Totals) -> Budget:

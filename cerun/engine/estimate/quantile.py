@@ -95,7 +95,7 @@ class QuantileSearch(Estimator[QuantileState]):
         return replace(own, quantile=quantile, doubts=doubts)
 
     def _beyond_plateau(self, state: QuantileState, own: Summary, quantile: Quantile) -> Summary:
-        """For an estimate that met nothing. If it was aimed beyond a plateau, that is the top."""
+        """If no draw has passed a plateau of the score, report that plateau as the quantile."""
         assert state.threshold is not None
         is_top = quantile.level == math.nextafter(state.threshold, math.inf)
         if not is_top or self._estimate(state).stop_reason(state.estimate) != "never_reached":

@@ -79,5 +79,5 @@ class EstimateState(Totals):
     ledger: Ledger = field(default_factory=dict)
     # The most extreme score so far, as a loss.
     best: float | None = None
-    # The most that any level has shown of the probability that a call fails.
+    # The largest estimate, over all levels, of the probability that a call fails.
     failing: float = 0.0

@@ -69,7 +69,7 @@ class Failures:
     count: int = 0
     # The probability of such a call, by the draws that the estimate rests on.
     chance: float = 0.0
-    # The most that an earlier sample showed of it. Failures far from the event show only there.
+    # Its largest estimate from an earlier sample. Failures far from the event show only there.
     chance_before: float = 0.0
 
 

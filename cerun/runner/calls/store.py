@@ -39,7 +39,7 @@ class CallStore:
         self._has_format_2 = False
 
     def open(self, path: Path, iterations: int | None) -> None:
-        """Begin a log, with None; or go on with one after so many iterations."""
+        """Start a new log if `iterations` is None, and else load the calls after that iteration."""
         self._iteration = (iterations or 0) + 1
         self._waiting = self.log.open(path, None if iterations is None else self._iteration)
         self._has_format_2 = any(key.startswith(FORMAT_2_PREFIX) for key in self._waiting)

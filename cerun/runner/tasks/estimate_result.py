@@ -24,7 +24,7 @@ REASONS = {
     Verdict.PASSED: "its density covers all that splitting found",
     Verdict.UNCHECKED: "not checked, since splitting did not get to the event within the limits",
     Verdict.ALONE: "not checked, since splitting cannot work on this problem's inputs",
-    Verdict.GUIDED: "guided by a surrogate; the budget leaves no room to check for missed regions",
+    Verdict.GUIDED: "guided by a surrogate; the limits leave no room to check for missed regions",
     Verdict.FAILED: "the fitted density would weigh the event too unevenly",
     Verdict.NO_FIT: "the levels of importance sampling did not come to the event",
 }

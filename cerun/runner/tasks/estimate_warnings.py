@@ -47,16 +47,16 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
         ]
     if beyond_reach := _beyond_the_inputs(question, summary):
         return [*warnings, beyond_reach]
-    of_chance = model.simulator.advice_on_chance()
+    of_randomness = model.simulator.advice_on_randomness()
     if not summary.sample.hits and not summary.quantile:
-        return [*warnings, _nothing_found(question, summary, evaluations, reason) + of_chance]
+        return [*warnings, _nothing_found(question, summary, evaluations, reason) + of_randomness]
     if question.has_event and (remedy := _level_remedy(question, summary)):
         # All other doubts follow from this one.
         return [
             *warnings,
             "The levels ended before they came to the event, so the interval cannot be trusted. "
             + _sentence(remedy)
-            + of_chance,
+            + of_randomness,
         ]
     wanted = question.settings.stop.relative_error
     if wanted is not None and summary.sample.relative_error > wanted:
@@ -64,7 +64,9 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
         warnings.append(f"The run ended before the relative error fell to {wanted:g}.{more}")
     if sign := _sign_in_weights(summary):
         remedy = _remedy_for_weights(question, summary, reason)
-        warnings.append(f"The interval cannot be trusted: {sign}. {_sentence(remedy)}{of_chance}")
+        warnings.append(
+            f"The interval cannot be trusted: {sign}. {_sentence(remedy)}{of_randomness}"
+        )
     return [*warnings, *_of_the_check(question, summary)]
 
 
@@ -172,6 +174,8 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
     if question.plan.calls_for_check == 0:
         least = ROOM_FOR_CHECK + LEAST_FOR_CHECK
         remedy = f"raise stop.max_evaluations: from {least:,} calls on, there is room for the check"
+        if (question.settings.stop.max_evaluations or least) >= least:
+            remedy = "raise stop.max_iterations, which leaves no levels for the check"
         remedy = (
             remedy if question.method == "auto" else "leave method at auto, which has the check"
         )

@@ -186,4 +186,4 @@ def test_a_larger_budget_buys_a_larger_pilot(cli):
     config = CASES["a slope"].config | {"method": "splitting", "seed": 1}
     cerun.estimate(config, stop={"max_evaluations": 1500}, out="t.json")
     assert cli("resume", "t.json", "stop.max_evaluations=50000").status == 0
-    assert read_trace("t.json")["state"]["pilot"]["passage"]["size"] == 1000
+    assert read_trace("t.json")["state"]["splitting"]["pilot"]["run"]["size"] == 1000

@@ -15,7 +15,10 @@ Z = np.array([-8, -3, -0.1, 0.7, 4, 9.0])
 
 def values(variables, z, **options):
     problem = prepared(model(variables, formula="0", **options)).experiment.problem
-    return {name: np.array([c[name] for c in problem.solutions(z)]) for name in variables}
+    return {
+        name: np.array([c[name] for c in problem.parts.variables.solutions(z)])
+        for name in variables
+    }
 
 
 @pytest.mark.parametrize("name", ["normal", "lognormal", "gumbel", "weibull", "gamma", "uniform"])

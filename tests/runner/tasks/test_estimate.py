@@ -41,7 +41,7 @@ def test_variance_minimisation_finds_the_known_optimum():
     config = {"problem": problem, "event": {"at_least": 1}, "N": 200_000, "N1": 2, "seed": 1}
     loop = prepared(config, "method=variance").task.loop
     *_, last = loop.steps(loop.start())
-    assert last.state.params["mean"][0] == pytest.approx(best, abs=0.03)
+    assert last.state.fit.params["mean"][0] == pytest.approx(best, abs=0.03)
 
 
 def test_crude_monte_carlo_is_a_plain_share():

@@ -21,7 +21,8 @@ from cerun.engine.evaluation.batch import Batch
 from cerun.engine.random_keys import RandomKey
 from cerun.engine.steps import Step
 
-# Fewer effective draws give no reliable error. With plenty, it is no matter how the levels ended.
+# Fewer effective draws give no reliable error. With plenty, levels that ended early are no
+# cause for a warning.
 FEWEST_FINAL_DRAWS, PLENTY_OF_DRAWS = 50, 200
 # The calls of a round, which is the most that a kill can lose.
 ROUND_ROWS, COSTLY_ROUND_ROWS = 2**17, 1000

@@ -107,7 +107,9 @@ class Learning(Fitting):
         if not self.estimation.came_to_event(fit) and (doubts or not summary.sample.hits):
             is_capped = state.iterations >= self.estimation.max_levels
             doubts = (Doubt.LEVELS_CAPPED if is_capped else Doubt.OUT_OF_CALLS, *doubts)
-        if self.may_lose_regions or (fit.design and self._may_hide_regions(fit.design)):
+        # A run that is resumed on a smaller budget may have failed a check that it now lacks.
+        is_risky = self.may_lose_regions or (state.check and not state.check.passed)
+        if is_risky or (fit.design and self._may_hide_regions(fit.design)):
             doubts = (*doubts, Doubt.UNCHECKED)
         return replace(summary, doubts=doubts, check=CheckReport(Verdict.GUIDED))
 

@@ -94,6 +94,8 @@ class PilotStage(Stage):
         own = state.splitting
         if own.pilot is None or REDO_RATIO * own.pilot.run.size > self.size(state):
             return state
+        if state.iterations + 2 * len(own.pilot.levels) > self.estimation.max_levels:
+            return state  # the cap on levels might end a second pilot before the event
         afresh = SplittingState(steps=own.steps, scaled_failures=own.scaled_failures)
         return replace(state, splitting=afresh, check=None)
 

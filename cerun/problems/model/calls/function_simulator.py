@@ -73,7 +73,7 @@ class FunctionSimulator(CallingSimulator):
         source = source_of(function) if isinstance(function, str) else None
         return {"function": source} if source else {}
 
-    def advice_on_chance(self) -> str:
+    def advice_on_randomness(self) -> str:
         return f" {USE_STREAMS}" * self._function.takes_rng
 
     def _together(self, samples: Array, rng: np.random.Generator) -> Calls:

@@ -35,7 +35,7 @@ class Calls:
 
 
 class ModelSimulator(Simulator):
-    """As it stands, the simulator of a formula, which makes no calls."""
+    """The base class. It is used directly for a formula, which makes no calls."""
 
     # Whether each candidate is a call of its own, so that a sample can be shared among workers.
     calls_one_by_one = False
