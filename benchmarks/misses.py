@@ -3,19 +3,14 @@
 from functools import partial
 
 import numpy as np
-from scipy import stats
 
 import cerun
 from benchmarks.measure import Figure, share_covered, side_by_side
-from benchmarks.rare_cases import FAILS, TAIL, Case, above, any_of, inputs
+from benchmarks.rare_cases import FAILS, TAIL, Case, any_of, inputs
 from benchmarks.rare_events import SEEDS, is_silent_miss
 
 SOURCES = np.array([0.8, 0.4, 0.3, 0.25, 0.2, 0.1]) / np.sqrt(1.0025)
 MISMATCH = np.array([0.05, 0.07, 0.07] * 2)
-
-
-def fullest_bin(z):
-    return (np.minimum((z * 16).astype(int), 15)[:, :, None] == np.arange(16)).sum(1).max(1)
 
 
 def current(gate, drain, threshold, gain):
@@ -45,13 +40,8 @@ def memory_cell(z):
     )
 
 
-# Each with its budget, if it has one. Two bins are hardly ever that full at once. The cell's truth
-# is from a long simulation.
+# Each with its budget, if it has one. The cell's truth is from a long simulation.
 CASES = {
-    "fullest bin": (
-        Case(fullest_bin, inputs(24, "uniform"), above(11), 16 * stats.binom.sf(10, 24, 1 / 16)),
-        None,
-    ),
     "memory cell": (Case(memory_cell, inputs(36), {"at_most": 0.14}, 7.70e-7), 3000),
     "two modes": (
         Case(

@@ -171,6 +171,10 @@ def walk_passes(barrier, steps):
     return passed
 
 
+def fullest_bin(z):
+    return (np.minimum((z * 16).astype(int), 15)[:, :, None] == np.arange(16)).sum(1).max(1)
+
+
 DEFAULT_POINT = stats.norm.ppf(0.01)
 DEFAULTS = f"sum(sqrt(0.2) * z[0] + sqrt(0.8) * z[1:] < {DEFAULT_POINT})"
 PARTS = np.geomspace(0.001, 0.02, 24)
@@ -246,6 +250,10 @@ VARIED = {
         inputs(30),
         above(0),
         any_of([TAIL(4.6), TAIL(4.4)]),
+    ),
+    # 16 bounded regions. Two bins are hardly ever that full at once.
+    "fullest bin": Case(
+        fullest_bin, inputs(24, "uniform"), above(11), 16 * stats.binom.sf(10, 24, 1 / 16)
     ),
     "Pareto mean": Case("sum(z)", inputs(5, "scipy.pareto", b=1.2), None, 30),
 }

@@ -1,4 +1,4 @@
-"""The default estimator's coverage, bias, warnings and cost, beside OpenTURNS' methods.
+"""The default estimator's coverage, bias, warnings and cost, beside textbook CE and OpenTURNS.
 
 Cost is (relative RMSE)^2 times model calls. It does not depend on time, so seeds run side by side.
 """
@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 
 import cerun
+from benchmarks.discrete_cases import GENERATORS, UNSERVED, aralia_trees
 from benchmarks.measure import Figure, Unavailable, peer, share_covered, side_by_side
 from benchmarks.practice_cases import PRACTICE
 from benchmarks.rare_cases import FURTHER, HARD, STANDARD, SYSTEMS, VARIED
 from cerun.runner.documents import load_document
 from cerun.runner.experiment import resolve
 
-CASES = STANDARD | FURTHER | SYSTEMS | HARD | VARIED | PRACTICE
+CASES = STANDARD | FURTHER | SYSTEMS | HARD | VARIED | PRACTICE | GENERATORS | UNSERVED
 SEEDS, PEER_SEEDS = range(1001, 1101), range(40)
 MOST_RMSE = {name: 0.35 if name == "fault tree" else 0.25 for name in HARD}
 # A peer that has not come to the event in this many calls is stuck on a plateau.
@@ -29,7 +30,11 @@ def cost_of(estimates, calls, truth):
 
 
 def own_run(name, seed):
-    return cerun.estimate(CASES[name].config, seed=seed)
+    return run_of(CASES[name], {}, seed)
+
+
+def run_of(case, settings, seed):
+    return cerun.estimate(case.config, seed=seed, **settings)
 
 
 def is_needless_warning(run, truth):
@@ -58,9 +63,20 @@ def figures_for(cases):
         needless = np.mean([is_needless_warning(run, case.truth) for run in runs])
         yield Figure(f"{name}: share that warn needlessly", needless, at_most=0.05)
         silent += sum(is_silent_miss(run, case.truth) for run in runs)
+        yield from beside_textbook(name, cost)
         yield from beside_subset_sampling(name, cost)
     share = silent / len(cases) / len(SEEDS)
     yield Figure("share that miss by a factor of 1.5 with no warning", share, at_most=0.01)
+
+
+def beside_textbook(name, cost):
+    """Plain multilevel CE within each input's own family, with the usual smoothing of 0.7."""
+    case = CASES[name]
+    runs = side_by_side(partial(run_of, case, {"method": "multilevel", "alpha": 0.7}), PEER_SEEDS)
+    theirs = cost_of([r.estimate or 0 for r in runs], [r.evaluations for r in runs], case.truth)
+    coverage = share_covered(runs, case.truth)
+    note, most = f"theirs {theirs:,.3g}, coverage {coverage:.0%}", 3 if coverage >= 0.85 else None
+    yield Figure(f"{name}: over textbook CE's", cost / theirs, at_most=most, note=note)
 
 
 def beside_subset_sampling(name, cost):
@@ -171,6 +187,34 @@ def practice():
     yield from figures_for(PRACTICE)
 
 
+def generators():
+    yield from figures_for(GENERATORS | UNSERVED)
+    for name, case in (GENERATORS | UNSERVED).items():
+        yield from errors_of(
+            f"{name}, on 3,000 calls", case, {"stop": {"max_evaluations": 3000}}, 0.2
+        )
+
+
+def fault_trees():
+    """edf9206 is beyond any method here, so there a warning is all that is asked."""
+    for name, case in aralia_trees().items():
+        if name != "edf9206":
+            yield from errors_of(name, case, {}, 0.1)
+            continue
+        runs = side_by_side(partial(run_of, case, {}), SEEDS)
+        honest = np.mean([bool(run.warnings) or share_covered([run], case.truth) for run in runs])
+        yield Figure(f"{name}: share that hold or warn", honest, at_least=0.9)
+
+
+def errors_of(name, case, settings, most):
+    runs = side_by_side(partial(run_of, case, settings), SEEDS)
+    error = math.sqrt(cost_of([run.estimate or 0 for run in runs], 1, case.truth))
+    warn, calls = np.mean([(bool(run.warnings), run.evaluations) for run in runs], axis=0)
+    yield Figure(f"{name}: coverage", share_covered(runs, case.truth), at_least=0.9)
+    note = f"{calls:,.0f} calls, {warn:.0%} warn"
+    yield Figure(f"{name}: relative RMSE", error, at_most=most, note=note)
+
+
 def openturns():
     """Its cross-entropy method on as many calls as ours, by the better of two final samples."""
     peer("openturns")
@@ -202,4 +246,14 @@ def inputs_of(case):
     return resolve(load_document(case.config)).problem.space.size
 
 
-BENCHMARKS = [standard, further, systems, hard, varied, practice, openturns]
+BENCHMARKS = [
+    standard,
+    further,
+    systems,
+    hard,
+    varied,
+    practice,
+    generators,
+    fault_trees,
+    openturns,
+]

@@ -121,8 +121,10 @@ SAMPLERS = Registry(
         "exponential": "importance.exponential:Exponential",
         "sequential": "importance.sequential:Sequential",
         "tilted_normal": "importance.tilted_normal:TiltedNormal",
+        "own_family": "importance.own_family:OwnFamily",
         "tilted_streams": "importance.tilted_streams:TiltedStreams",
         "adaptive_mixture": "importance.adaptive_mixture.sampler:AdaptiveMixture",
+        "discrete_mixture": "importance.discrete_mixture.sampler:DiscreteMixture",
     },
     aliases={"cma_es": "full_normal"},
 )

@@ -7,7 +7,6 @@ problem:
     load: {distribution: gumbel, mean: 10, std: 2, size: 4}
   correlation: [[load, load, 0.3]]
 event: {at_most: 0}
-sampler: adaptive_mixture
 alpha: 1
 stop:
   max_iterations: 100

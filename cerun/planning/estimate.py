@@ -12,7 +12,7 @@ from cerun.engine.budget import Budget
 from cerun.engine.contracts.abilities import HasOwnEvent, inputs_for
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
-from cerun.engine.contracts.spaces import FromNormals
+from cerun.engine.contracts.spaces import FromNormals, StandardNormals
 from cerun.engine.estimate.intervals import LEAST_GUIDED_VARIANCE
 from cerun.planning.allotments import (
     FITTING_SHARE,
@@ -20,6 +20,7 @@ from cerun.planning.allotments import (
     HARD_CASE_SAMPLES,
     SPLITTING_SIZE,
 )
+from cerun.planning.enumeration import with_enumeration
 from cerun.planning.estimate_plan import (
     CHECK,
     EXACT,
@@ -44,6 +45,7 @@ METHOD_NAMES = {
     "crude": "plain Monte Carlo",
     "splitting": "multilevel splitting",
 }
+DEFAULT_SAMPLERS = ("adaptive_mixture", "discrete_mixture")
 TEXTBOOK_METHODS = ("multilevel", "improved", "variance", "crude")
 _WHY_CHECKED = (
     "A fitted density can lose part of an event. If the check shows that, splitting answers."
@@ -80,7 +82,9 @@ def fill_in(values: Values, problem: Problem) -> None:
         recommended = {"sampler": recommended.get("sampler"), "N": SPLITTING_SIZE}
     values.recommend(recommended)
     if method in TEXTBOOK_METHODS and not values["surrogate"]:
-        values.recommend({"sampler": None})  # the plainest for the space
+        # None is the plainest sampler for the space.
+        is_textbook = method == "multilevel" and isinstance(problem.space, StandardNormals)
+        values.recommend({"sampler": "own_family" if is_textbook else None})
     if method == "auto" and "N" in recommended and "N1" not in recommended:
         values.recommend({"N": min(recommended["N"], HARD_CASE_CALLS // HARD_CASE_SAMPLES)})
     values.settle_sampler(problem.space)
@@ -125,7 +129,9 @@ def plan_for(settings: CountSettings, problem: Problem, sampler: Sampler) -> Est
         if can_split and not (is_cramped and cap):
             plan = replace(plan, parts=(Part(ROUGH_LOOK, "a first look by splitting"), *plan.parts))
     is_risky = problem.space.size > FEW_INPUTS or bool(getattr(problem.space, "cuts", 0))
-    return replace(plan, may_lose_regions=is_risky)
+    plan = replace(plan, may_lose_regions=is_risky)
+    is_default = can_check and settings.sampler.get("name") in DEFAULT_SAMPLERS
+    return with_enumeration(plan, settings, problem) if is_default else plan
 
 
 def learning_calls(budget: int | None) -> int:
@@ -151,10 +157,12 @@ def _bar_to_surrogate(
         return "it needs `event`, and inputs that are a function of normals"
     if (
         value("method") != "auto"
-        or sampler != "adaptive_mixture"
+        or sampler not in DEFAULT_SAMPLERS
         or value("stop.max_iterations") == 0
     ):
         return "it goes with the default method and sampler, and with levels"
+    if isinstance(problem.space, StandardNormals) and problem.space.is_mostly_discrete:
+        return "most inputs are discrete, and a smooth surrogate does not suit those"
     if budget is None:
         return "there is no budget of calls to save"
     if CALLS_AN_INPUT * inputs > calls:

@@ -8,6 +8,7 @@ from cerun.planning.plan import Plan
 # The names of its parts. The runner builds the stages of each part that a plan has.
 EXACT, ROUGH_LOOK, LEVELS, LEARNING = "exact", "rough look", "levels", "learning"
 CHECK, PILOT, FINAL_SAMPLE = "check", ledger.PILOT, ledger.FINAL_SAMPLE
+ENUMERATION = ledger.ENUMERATION
 # The calls of the fit and of a final sample of open size together.
 USUAL_TOTAL = 30_000
 
@@ -24,6 +25,8 @@ class EstimatePlan(Plan):
     learning_iterations: int = 0
     calls_for_check: int | None = None
     usual_total: int = USUAL_TOTAL
+    # With an enumeration: the further calls that test whether the model is random in itself.
+    repeats: int = 0
 
     def has(self, part: str) -> bool:
         """Whether the plan has a part of this name."""

@@ -59,7 +59,11 @@ def settings_rows(
 def plan_rows(plan: Plan) -> Rows:
     """The method, the reasons for it, and how its calls are divided."""
     reasons = [("" if at else "why", reason) for at, reason in enumerate(plan.reasons)]
-    return [("plan", plan.name), *reasons, ("calls", ", then ".join(p.words for p in plan.parts))]
+    return [
+        ("plan", plan.name),
+        *reasons,
+        ("calls", ", then ".join(p.words for p in plan.parts if p.words)),
+    ]
 
 
 def _is_brief(option: Any) -> bool:
@@ -121,8 +125,35 @@ def _estimate_rows(result: EstimateResult) -> Rows:
         return [
             (label, "none" if result.stop_reason in ("interrupted", "callback") else f"none: {why}")
         ]
-    if result.stop_reason == "exact":
-        return [(label, f"{show_number(result.estimate)} (exact)")]
+    is_exact = result.stop_reason == "exact"
+    rows = (
+        [(label, f"{show_number(result.estimate)} (exact)")]
+        if is_exact
+        else _error_rows(label, result)
+    )
+    if "why" in details:
+        name = details["method"].replace("importance", "importance sampling")
+        rows.append(("method", f"{name}: {details['why']}"))
+    if "failures_inside" in details:
+        outside, inside = (
+            show_number(details[f"failures_{side}"], 3) for side in ("outside", "inside")
+        )
+        rows.append(
+            ("failed calls", f"{outside} if outside the event (unsafe), {inside} if inside")
+        )
+    rows += _tail_rows(details)
+    if details.get("crude_draws"):
+        rows.append(("crude draws", f"{details['crude_draws']:.2g} for the same error"))
+    if drivers := details.get("drivers"):
+        rows.append(
+            ("driven by", ", ".join(f"{name} {share:.0%}" for name, share in drivers.items()))
+        )
+    return rows
+
+
+def _error_rows(label: str, result: EstimateResult) -> Rows:
+    """A sampled estimate, with its error and its interval."""
+    details = result.details
     if result.ci95 is None and result.log10_estimate is not None:
         estimate, *ends = map(show_power, [result.log10_estimate, *details.get("log10_ci95", ())])
     else:
@@ -140,23 +171,6 @@ def _estimate_rows(result: EstimateResult) -> Rows:
     ]
     if details.get("method") != "splitting":
         rows.append(("k-hat", "-" if result.k_hat is None else f"{result.k_hat:.2f}"))
-    if "why" in details:
-        name = details["method"].replace("importance", "importance sampling")
-        rows.append(("method", f"{name}: {details['why']}"))
-    if "failures_inside" in details:
-        outside, inside = (
-            show_number(details[f"failures_{side}"], 3) for side in ("outside", "inside")
-        )
-        rows.append(
-            ("failed calls", f"{outside} if outside the event (unsafe), {inside} if inside")
-        )
-    rows += _tail_rows(details)
-    if "crude_draws" in details:
-        rows.append(("crude draws", f"{details['crude_draws']:.2g} for the same error"))
-    if drivers := details.get("drivers"):
-        rows.append(
-            ("driven by", ", ".join(f"{name} {share:.0%}" for name, share in drivers.items()))
-        )
     return rows
 
 
@@ -171,7 +185,8 @@ def _tail_rows(details: Mapping[str, Any]) -> Rows:
         *(row["level"] for row in details.get("curve", ())[-1:]),
     ):
         low, high = (show_number(end, 5) for end in details["shortfall_ci95"])
-        rows.append(("shortfall", f"{show_number(details['shortfall'], 5)} ({low} to {high})"))
+        interval = f" ({low} to {high})" * (low != high)
+        rows.append(("shortfall", show_number(details["shortfall"], 5) + interval))
     if regions := details.get("design_points"):
         others = f" (of {len(regions)} regions; it has {regions[0]['share']:.0%})" * (
             len(regions) > 1
@@ -182,6 +197,8 @@ def _tail_rows(details: Mapping[str, Any]) -> Rows:
                 _brief_point(regions[0]["point"], details.get("drivers") or {}) + others,
             )
         )
+    for name, own in [*details.get("tilted_inputs", {}).items()][:POINT_ENTRIES]:
+        rows.append((f"tilted {name}", ", ".join(f"{k} {_brief(v)}" for k, v in own.items())))
     for name, stream in details.get("streams", {}).items():
         key = tilted_quantity(stream)
         rows.append(
@@ -191,6 +208,14 @@ def _tail_rows(details: Mapping[str, Any]) -> Rows:
             )
         )
     return rows
+
+
+def _brief(value: Any) -> str:
+    """A number, or the first entries of a list."""
+    if not isinstance(value, list):
+        return show_number(value, 3)
+    rest = ", ..." * (len(value) > POINT_ENTRIES)
+    return f"[{', '.join(map(_brief, value[:POINT_ENTRIES]))}{rest}]"
 
 
 def _brief_point(point: Mapping[str, Any], drivers: Mapping[str, float]) -> str:

@@ -23,10 +23,15 @@ def in_own_units(setup: Setup, params: Parameters) -> dict[str, Any]:
     if model.distribution.has_names:
         draws = sampler.sample(params, DRAWS, np.random.default_rng(0))
         values = inputs_by_name(model.distribution, decoder_of(sampler)(draws))
-        return {
+        by_key = {
             key: {name: moment(column, axis=0) for name, column in values.items()}
             for key, moment in (("mean", np.mean), ("std", np.std))
         }
+        if setup.settings.sampler.get("name") == "own_family":
+            for name, own in model.distribution.tilted_inputs(params).items():
+                for key, value in own.items():
+                    by_key.setdefault(key, {})[name] = np.array(value, dtype=float)[()]
+        return by_key
     shown: dict[str, Any] = {}
     for key, value in params.items():
         if key in working_state_of(sampler):

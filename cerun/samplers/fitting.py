@@ -7,6 +7,8 @@ from cerun.engine.contracts.sampler import Sampler, closed_form
 
 # A mixture starts from its last fit, so a few steps of expectation-maximisation are enough.
 EM_STEPS = 3
+# A few shares of fixed densities settle in this many.
+WEIGHT_EM_STEPS = 15
 
 
 def moments(samples: Array, weights: Array) -> dict[str, Array]:
@@ -33,6 +35,15 @@ def responsibilities(log_densities: Array, weights: Array) -> Array:
     parts: Array = np.exp(log_densities - log_densities.max(axis=1, keepdims=True))
     parts *= (weights / parts.sum(axis=1))[:, None]
     return parts
+
+
+def mixture_weights(log_densities: Array, weights: Array, start: Array) -> Array:
+    """The likeliest shares of fixed densities, by expectation-maximisation: a column a density."""
+    densities, shares = np.exp(log_densities - log_densities.max(axis=1, keepdims=True)), start
+    for _ in range(WEIGHT_EM_STEPS):
+        parts = shares * densities
+        shares = np.average(parts / parts.sum(axis=1, keepdims=True), axis=0, weights=weights)
+    return shares
 
 
 def frequencies(samples: Array, weights: Array, count: int) -> Array:

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from cerun.samplers.importance.adaptive_mixture.cuts import Cuts
+from cerun.samplers.importance.adaptive_mixture.kicks import Kicks
 from scipy import stats
 
 from benchmarks.rare_cases import FURTHER, STANDARD, SYSTEMS
 from cerun.engine.contracts.spaces import StandardNormals
-from cerun.samplers.importance.adaptive_mixture.cuts import Cuts
-from cerun.samplers.importance.adaptive_mixture.kicks import Kicks
 from tests.helpers import prepared, rng
 
 CASES = STANDARD | FURTHER | SYSTEMS

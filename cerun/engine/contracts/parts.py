@@ -28,6 +28,8 @@ class Simulator:
 
     # Whether its calls are worth logging without being asked.
     is_costly = False
+    # Whether a call may be random in itself, and whether it is known to take random numbers.
+    may_be_random, takes_rng = True, False
     # Whether a call that fails counts as within the event.
     failure_is_event = False
     # Whether a call is told the level that is aimed at, and may stop there.
@@ -98,6 +100,10 @@ class JointDistribution:
 
     def tilted_streams(self, params: Parameters) -> dict[str, dict[str, float]]:
         """Each stream as the heaviest part of a sampler with these parameters tilts it."""
+        return {}
+
+    def tilted_inputs(self, params: Parameters) -> dict[str, dict[str, Any]]:
+        """Each input's own parameters, from those of the sampler `own_family`."""
         return {}
 
     def tail_limit(self) -> tuple[float, str]:

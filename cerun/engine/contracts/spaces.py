@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.marginals import Marginal, States
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,6 +216,18 @@ class StandardNormals(FromNormals):
 
     noun = "random inputs"
     names: Sequence[str] = ()
+    # By its column, each input that is independent and has a family that a sampler can stay within.
+    marginals: Mapping[int, Marginal] = field(default_factory=dict, kw_only=True)
+
+    @cached_property
+    def discrete(self) -> dict[int, States]:
+        """The independent discrete inputs, by their columns."""
+        return {at: own for at, own in self.marginals.items() if isinstance(own, States)}
+
+    @property
+    def is_mostly_discrete(self) -> bool:
+        """Whether more than half of the inputs are independent and discrete."""
+        return 2 * len(self.discrete) > self.size
 
     def log_density(self, samples: Array) -> Array:
         squares: Array = np.einsum("ij,ij->i", samples, samples)

@@ -23,7 +23,7 @@ def input_shares(moments: Array, effective_size: float) -> Array | None:
     variances = np.maximum(squares - np.square(means), 1e-12)
     noise = 2 / effective_size
     moves = np.maximum(squares - 1 - np.log(variances) - noise, 0)
-    if moves.sum() < 5 * noise * math.sqrt(len(moves)):
+    if moves.sum() <= 5 * noise * math.sqrt(len(moves)):
         return None
     return np.asarray(moves / moves.sum())
 

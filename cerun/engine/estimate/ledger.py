@@ -8,6 +8,7 @@ from cerun.engine.steps import Totals, sum_of
 
 # The accounts of the ledger.
 FITTING, FINAL_SAMPLE, PILOT, SPLITTING_RUNS = "fitting", "final sample", "pilot", "splitting runs"
+ENUMERATION = "enumeration"
 
 # The totals of each account.
 Ledger = Mapping[str, Totals]

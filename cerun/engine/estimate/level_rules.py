@@ -17,7 +17,7 @@ GOOD_ENOUGH = 0.25
 # Improved CE aims at, and stops below, this coefficient of variation.
 VARIATION = 1.5
 # A fit at the event that rests on fewer effective draws is made again, up to so many times.
-STEADY_DRAWS, MOST_REFITS = 25, 5
+STEADY_DRAWS, MOST_REFITS = 25, 8
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
     importance sampling    levels, final sample
     with a surrogate       learning, picked final sample
     splitting              pilot, splitting runs
+    few joint states       enumeration, and then the default if the model proves to be random
     the default            levels, check, splitting runs (if the check fails), final sample
 
 Each step is taken by the first stage of the list that is due. So a resumed run with a larger budget
@@ -19,6 +20,9 @@ from cerun.engine.estimate.stages.stage import Stage
 from cerun.engine.estimate.state import EstimateState, Fit
 from cerun.engine.estimate.summary import Estimator, Failures, Summary
 from cerun.engine.steps import Step, difference, renumbered
+
+# The reason to stop where no stage is due.
+ALL_DONE = "done"
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Estimate(Estimator[EstimateState]):
 
     def stop_reason(self, state: EstimateState) -> str | None:
         stage = self._due(state)
-        return stage.stop_reason(state) if stage else "done"
+        return stage.stop_reason(state) if stage else ALL_DONE
 
     def summary(self, state: EstimateState) -> Summary:
         count = state.failures - state.splitting.scaled_failures

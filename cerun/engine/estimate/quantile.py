@@ -6,15 +6,16 @@ show the quantile well, a further estimate is aimed at a better level.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from cerun.engine.arrays import Parameters
 from cerun.engine.budget import Budget
 from cerun.engine.estimate.exceedance import Exceedance
 from cerun.engine.estimate.intervals import RULE_OF_THREE
-from cerun.engine.estimate.loop import Estimate
+from cerun.engine.estimate.loop import ALL_DONE, Estimate
 from cerun.engine.estimate.stages.rough_look import RoughLook
+from cerun.engine.estimate.stages.stage import Stage
 from cerun.engine.estimate.state import EstimateState
 from cerun.engine.estimate.summary import Doubt, Estimator, Quantile, Summary
 from cerun.engine.estimate.tail.curve import FEWEST_DRAWS_A_ROW, curve_of, quantile_of
@@ -47,6 +48,8 @@ class QuantileSearch(Estimator[QuantileState]):
     """Finds the level whose tail has the probability `chance`."""
 
     chance: float
+    # The stages that may give an exact answer, and so come before the look.
+    exact: Sequence[Stage]
     look: RoughLook
     # The sampler's parameters before any fit.
     initial: Parameters
@@ -55,7 +58,7 @@ class QuantileSearch(Estimator[QuantileState]):
     budget: Budget
 
     def start(self) -> QuantileState:
-        return QuantileState(Estimate([self.look], self.initial).start())
+        return QuantileState(Estimate([*self.exact, self.look], self.initial).start())
 
     def steps(self, state: QuantileState) -> Iterator[Step[QuantileState]]:
         # All that follows a look which time has cut short is done again if the run is resumed.
@@ -73,7 +76,7 @@ class QuantileSearch(Estimator[QuantileState]):
             yield Step(state, provisional=look_was_cut)
 
     def stop_reason(self, state: QuantileState) -> str | None:
-        if state.threshold is None or self._next_aim(state) is not None:
+        if self._next_aim(state) is not None:
             return None
         reason = self._estimate(state).stop_reason(state.estimate)
         # That nothing lies beyond a plateau is an answer.
@@ -82,7 +85,8 @@ class QuantileSearch(Estimator[QuantileState]):
 
     def summary(self, state: QuantileState) -> Summary:
         if state.threshold is None:
-            return Summary()
+            before = self._estimate(state).summary(state.estimate)
+            return before if before.quantile else Summary()
         own = self._estimate(state).summary(state.estimate)
         failures = replace(own.failures, count=own.failures.count + state.spent.failures)
         own = replace(own, tail=(*own.tail, *state.earlier), failures=failures)
@@ -110,7 +114,7 @@ class QuantileSearch(Estimator[QuantileState]):
 
     def _estimate(self, state: QuantileState) -> Estimate:
         if state.threshold is None:
-            return Estimate([self.look], self.initial)
+            return Estimate([*self.exact, self.look], self.initial)
         return self.estimate_for(state.threshold, state.spent, state.aims)
 
     def _aimed_at(self, threshold: float, state: QuantileState) -> QuantileState:
@@ -129,7 +133,8 @@ class QuantileSearch(Estimator[QuantileState]):
     def _next_aim(self, state: QuantileState) -> float | None:
         """The level to aim at once the look or an estimate has ended; None if no more is to do."""
         if state.threshold is None:
-            return self.look.threshold(state.estimate)
+            has_looked = self._estimate(state).stop_reason(state.estimate) == ALL_DONE
+            return self.look.threshold(state.estimate) if has_looked else None
         reason, cost = self._estimate(state).stop_reason(state.estimate), state.estimate.evaluations
         has_room = self.budget.affordable(cost, state.evaluations) == cost
         if reason not in _FREE_ENDS or not has_room or state.aims + 1 >= MOST_AIMS:

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from cerun.engine.arrays import Parameters
+import numpy as np
+
+from cerun.engine.arrays import Array, Parameters
 from cerun.engine.estimate.accumulator import Accumulator
 from cerun.engine.estimate.exceedance import Exceedance, GrowingPiece
 from cerun.engine.estimate.guided.guide import Design
@@ -68,6 +70,17 @@ class SplittingState:
 
 
 @dataclass(frozen=True, eq=False)
+class Enumerated:
+    """The joint states of discrete inputs that have been scored, in their order."""
+
+    # NaN stands for a call that failed.
+    losses: Array = field(default_factory=lambda: np.empty(0))
+    # The calls that repeated a state, and whether any of them gave another score.
+    repeats: int = 0
+    is_random: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class EstimateState(Totals):
     """The totals are those of all stages together, and the ledger divides them up."""
 
@@ -76,6 +89,7 @@ class EstimateState(Totals):
     splitting: SplittingState = field(default_factory=SplittingState)
     check: CheckOutcome | None = None
     exact: float | None = None
+    enumerated: Enumerated = field(default_factory=Enumerated)
     ledger: Ledger = field(default_factory=dict)
     # The most extreme score so far, as a loss.
     best: float | None = None

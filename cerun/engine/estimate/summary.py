@@ -8,6 +8,7 @@ from cerun.engine.arrays import Parameters
 from cerun.engine.budget import Budget
 from cerun.engine.estimate.accumulator import SampleMean
 from cerun.engine.estimate.exceedance import Exceedance
+from cerun.engine.estimate.outcomes import Outcomes
 from cerun.engine.steps import Loop, State
 
 
@@ -93,7 +94,7 @@ class Summary:
 
     sample: SampleMean = field(default_factory=SampleMean)
     # The method that gave the answer.
-    method: Literal["exact", "importance", "splitting"] | None = None
+    method: Literal["exact", "enumeration", "importance", "splitting"] | None = None
     check: CheckReport = CheckReport()
     doubts: tuple[Doubt, ...] = ()
     failures: Failures = Failures()
@@ -101,6 +102,8 @@ class Summary:
     furthest: float | None = None
     # For an event: pieces of the exceedance curve, from within the event to the common levels.
     tail: tuple[Exceedance, ...] = ()
+    # In their place, where every outcome was scored: the distribution of the loss.
+    outcomes: Outcomes | None = None
     quantile: Quantile | None = None
     # The parameters of the density that the final sample was drawn from.
     parameters: Parameters | None = None

@@ -66,7 +66,11 @@ class EstimateTask(Task):
         quantity: Quantity = Expectation() if threshold is None else Probability(threshold)
         sampling = construction.sampling_for(setup, evaluator, validation)
         builder = StageBuilder(sampling, quantity, settings, plan, setup.seed, self.most_fits)
-        self.loop = quantile_search(builder, tail_chance) if tail_chance else builder.estimate()
+        self.loop = (
+            quantile_search(builder, tail_chance)
+            if tail_chance
+            else builder.estimate(builder.enumeration())
+        )
         has_elite = has_tail and method != "crude" and settings.stop.max_iterations != 0
         self.cautions = (
             construction.elite_cautions(settings) if has_elite and not plan.has(LEARNING) else []

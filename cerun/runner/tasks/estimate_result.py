@@ -42,11 +42,16 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
     """The result of an estimate. `fields` are those that every result has, but for the details."""
     if summary.method == "exact":
         figures = _exact_figures(summary.sample.mean)
+    elif summary.outcomes:
+        value = min(summary.sample.estimate, 1 if question.is_probability else math.inf)
+        figures = _exact_figures(value) | {"ess": summary.sample.hits}
     else:
         figures = _sampled_figures(summary.sample, question.is_probability)
     details = _details(
         summary.sample, question.is_probability, getattr(question.problem.space, "names", ())
     )
+    if summary.outcomes and question.is_probability:
+        details["crude_draws"] = None  # no number of them would be as precise
     if question.tail_chance is not None:
         figures = _quantile_figures(question, summary, figures)
         details = {key: value for key, value in details.items() if key not in OF_PROBABILITY}
@@ -59,11 +64,15 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
     distribution, params = model_of(question.problem).distribution, summary.parameters
     if params and (streams := distribution.tilted_streams(params)):
         details["streams"] = streams
+    if params and question.settings.sampler.get("name") == "own_family" and distribution.has_names:
+        details["tilted_inputs"] = distribution.tilted_inputs(params)
     if summary.failures.count and question.threshold is not None:
         details["failures_outside"], details["failures_inside"] = readings_of(question, summary)
     if question.method and summary.method not in (None, "exact"):
         details["method"] = summary.method
-    if question.method == "auto" and summary.sample.hits:
+    if summary.outcomes:
+        details["why"] = _why_exact(question.plan.repeats)
+    elif question.method == "auto" and summary.sample.hits:
         details["why"] = _why(summary.check)
     return EstimateResult(**fields, details=json_data(details), **figures)
 
@@ -75,7 +84,7 @@ def readings_of(question: Question, summary: Summary) -> tuple[float, float]:
         rest = estimate - failures.chance
         return (rest if rest > 1e-9 * estimate else 0.0), estimate
     # The final sample is the more precise, but it keeps away from all but the event.
-    has_missed = failures.chance_before > 2 * failures.chance
+    has_missed = not summary.outcomes and failures.chance_before > 2 * failures.chance
     return estimate, min(estimate + (failures.chance_before if has_missed else failures.chance), 1)
 
 
@@ -89,6 +98,11 @@ def _widening(summary: Summary, stated: float | None) -> Keys:
     if summary.quantile:
         own, reason = stated / summary.quantile.widened_by, reason or Reason.CHOSEN_LEVEL
     return {"sample_error": own} | ({"widened": reason.value} if reason and own < stated else {})
+
+
+def _why_exact(repeats: int) -> str:
+    agreed = f", and {repeats:,} repeated calls gave the same scores" * bool(repeats)
+    return f"every joint state of the inputs was scored{agreed}"
 
 
 def _why(check: CheckReport) -> str:
@@ -146,7 +160,7 @@ def _details(sample: SampleMean, is_probability: bool, names: Sequence[str]) -> 
     if is_probability and 1e-290 < chance < 1 and error > 1e-9:
         details["crude_draws"] = to_digits((1 - chance) / chance / error**2, 3)
     if is_probability and names and sample.input_moments is not None:
-        shares = input_shares(sample.input_moments, sample.effective_size)
+        shares = input_shares(sample.input_moments, sample.effective_size if error else math.inf)
         details["drivers"] = {} if shares is None else _leading(names, shares)
     return details
 

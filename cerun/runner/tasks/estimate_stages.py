@@ -1,6 +1,7 @@
 """Builds the stages that an estimate's plan names."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
@@ -9,6 +10,7 @@ from cerun.common.limits import clamped
 from cerun.config.alpha import schedules_for
 from cerun.config.settings import CountSettings
 from cerun.engine.contracts.abilities import HasOwnEvent, inputs_for
+from cerun.engine.contracts.marginals import StateTable
 from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.spaces import FromNormals, RandomInputs, StandardNormals
 from cerun.engine.contracts.streamed import Streamed
@@ -20,6 +22,7 @@ from cerun.engine.estimate.splitting.chains import Chains
 from cerun.engine.estimate.splitting.method import Splitting
 from cerun.engine.estimate.splitting.tempering import Tempering
 from cerun.engine.estimate.stages.check import Check, FittingBeforeCheck
+from cerun.engine.estimate.stages.enumeration import Enumeration
 from cerun.engine.estimate.stages.exact import ExactMean
 from cerun.engine.estimate.stages.final_sample import FinalSample
 from cerun.engine.estimate.stages.fitting import Fitting
@@ -35,7 +38,7 @@ from cerun.errors import OptionError
 from cerun.parallel.blas import blas_on_one_thread
 from cerun.planning.allotments import Allotments
 from cerun.planning.estimate import learning_calls
-from cerun.planning.estimate_plan import CHECK, EXACT, LEARNING, PILOT, EstimatePlan
+from cerun.planning.estimate_plan import CHECK, ENUMERATION, EXACT, LEARNING, PILOT, EstimatePlan
 from cerun.planning.values import DEFAULT_RHO
 from cerun.runner.tasks import construction
 
@@ -57,9 +60,18 @@ class StageBuilder:
     # What earlier estimates of the same run have taken of its budget.
     spent: Totals = field(default_factory=Totals)
 
-    def estimate(self) -> Estimate:
-        """The loop that follows the plan."""
-        return Estimate(self._stages(), self.sampling.sampler.initial())
+    def estimate(self, first: Sequence[Stage] = ()) -> Estimate:
+        """The loop that follows the plan, with the `first` stages in front of its own."""
+        return Estimate([*first, *self._stages()], self.sampling.sampler.initial())
+
+    def enumeration(self, tail_chance: float | None = None) -> list[Stage]:
+        """The stage of enumeration, if the plan has it."""
+        space = self.sampling.objective.problem.space
+        if not (self.plan.has(ENUMERATION) and isinstance(space, StandardNormals)):
+            return []
+        return [
+            Enumeration(self.estimation, StateTable(space.discrete), self.plan.repeats, tail_chance)
+        ]
 
     def _stages(self) -> list[Stage]:
         plan, estimation, allotments = self.plan, self.estimation, self.allotments

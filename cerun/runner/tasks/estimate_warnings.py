@@ -39,6 +39,8 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
             *warnings,
             "The quantile is infinite: infinite scores or failed calls make up its whole tail.",
         ]
+    if summary.outcomes:
+        return warnings
     if Doubt.MEAN_KEEPS_GROWING in summary.doubts:
         return [
             *warnings,

@@ -29,12 +29,14 @@ def quantile_search(builder: StageBuilder, chance: float) -> QuantileSearch:
     @cache
     def estimate_for(threshold: float, spent: Totals, aim: int) -> Estimate:
         seed = builder.seed + (aim << 64)
-        return replace(builder, quantity=Probability(threshold), spent=spent, seed=seed).estimate()
+        own = replace(builder, quantity=Probability(threshold), spent=spent, seed=seed)
+        return own.estimate()
 
     # What does not suit the method is refused here, before the run.
     initial = estimate_for(0.0, Totals(), 0).initial
     look = _rough_look(replace(builder, quantity=Probability(-math.inf)), aimed_chance(chance))
-    return QuantileSearch(chance, look, initial, estimate_for, builder.allotments.budget)
+    exact = builder.enumeration(chance)
+    return QuantileSearch(chance, exact, look, initial, estimate_for, builder.allotments.budget)
 
 
 def _rough_look(builder: StageBuilder, chance: float) -> RoughLook:

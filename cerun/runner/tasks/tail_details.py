@@ -8,6 +8,7 @@ import numpy as np
 
 from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.spaces import StandardNormals
+from cerun.engine.estimate.outcomes import Outcomes
 from cerun.engine.estimate.summary import Summary
 from cerun.engine.estimate.tail.curve import Row, curve_of
 from cerun.engine.estimate.tail.design_points import regions_of
@@ -16,12 +17,15 @@ from cerun.parallel.blas import blas_on_one_thread
 from cerun.planning.values import Keys
 from cerun.runner.tasks.question import Question
 
-# The curve has a row about so often in each decade of probability.
-ROWS_A_DECADE = 4
+# From one row of the curve to the next, the log of the probability rises by at least this. That
+# gives about four rows a decade.
+LEAST_RISE = 0.7 * math.log(10) / 4
 
 
 def tail_details(question: Question, summary: Summary, figures: Keys) -> Keys:
     """The curve, the shortfall and the design points. `figures` are those of the answer itself."""
+    if summary.outcomes:
+        return _of_outcomes(question, summary, summary.outcomes)
     rows, last = curve_of(summary), []
     shortfall: Shortfall | None
     if question.tail_chance is not None:
@@ -57,6 +61,28 @@ def tail_details(question: Question, summary: Summary, figures: Keys) -> Keys:
     return details | _design_points(question, summary, level)
 
 
+def _of_outcomes(question: Question, summary: Summary, outcomes: Outcomes) -> Keys:
+    """The same details, where they are exact."""
+    level = summary.quantile.level if summary.quantile else question.threshold
+    chance = question.tail_chance or min(summary.sample.estimate, 1)
+    if level is None or math.isinf(level) or not chance:
+        return {}
+    is_before = (outcomes.losses > level) & (outcomes.losses < math.inf)
+    points = [(level, min(summary.sample.estimate, 1))]
+    for own in zip(
+        outcomes.losses[is_before].tolist(), outcomes.curve[is_before].tolist(), strict=True
+    ):
+        if own[1] >= points[-1][1] * math.exp(LEAST_RISE):
+            points.append(own)
+    value = question.validation.value
+    curve = [{"level": value(at), "probability": p, "ci95": [p, p]} for at, p in reversed(points)]
+    details = {"beta": reliability_index(math.log(chance)), "curve": curve}
+    if not (question.validation.failure_is_event and summary.failures.count):
+        mean = outcomes.mean_of_tail(chance)
+        details |= _shortfall(question, Shortfall(mean, (mean, mean)))
+    return details | _design_points(question, summary, level)
+
+
 def reliability_index(log_chance: float) -> float:
     """-Phi^-1 of a chance, which may be beyond floating point."""
     if -700 < log_chance < -1e-12:
@@ -69,7 +95,7 @@ def reliability_index(log_chance: float) -> float:
 def _curve(question: Question, rows: Sequence[Row]) -> list[Keys]:
     kept: list[Row] = []
     for row in rows:
-        if not kept or row.log_chance - kept[-1].log_chance >= 0.7 * math.log(10) / ROWS_A_DECADE:
+        if not kept or row.log_chance - kept[-1].log_chance >= LEAST_RISE:
             kept.append(row)
     return [
         {

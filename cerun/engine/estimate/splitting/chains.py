@@ -13,6 +13,9 @@ from cerun.engine.estimate.splitting.population import Population
 
 # The share of proposals that the step is tuned to accept, and how strongly it follows each miss.
 ACCEPTANCE, TUNING_GAIN = 0.35, 0.8
+# Where the step is shorter than this, this share of the chains makes the other move, in which each
+# input is drawn afresh with this chance.
+SHORT_STEP, REDRAWING_CHAINS, REDRAWN_INPUTS = 0.2, 0.75, 0.2
 
 # From points and a scale to their losses.
 Score = Callable[[Array, float | Array], Array]
@@ -39,6 +42,9 @@ class Chains:
 
     sqrt(1 - s^2) z + s e, with e standard normal, leaves the standard normal as it is in any
     dimension. So Metropolis and Hastings' rule accepts it just where it stays within the level.
+
+    Short steps cannot leave a bounded region, so such regions would die out one by one. Drawing
+    some of the inputs afresh can leave one, and leaves the standard normal as it is too.
     """
 
     quantity: Quantity
@@ -63,6 +69,10 @@ class Chains:
         for _ in range(self.length - 1):
             points = self.cells.redraw(now.points, level.scale, rng)
             proposed = math.sqrt(1 - step**2) * points + step * rng.standard_normal(points.shape)
+            takes_step = np.ones(len(points), dtype=bool)
+            if step < SHORT_STEP:
+                takes_step[1:] = rng.random(len(points) - 1) >= REDRAWING_CHAINS
+                proposed = np.where(takes_step[:, None], proposed, _partly_redrawn(points, rng))
             losses = score(proposed, level.scale)
             moves = self.quantity.importance(losses) <= level.gamma
             left.append(self._weighed(now[moves], stays[moves]))
@@ -72,9 +82,16 @@ class Chains:
             )
             now = replace(now, points=points, losses=np.where(moves, losses, now.losses))
             if tune:
-                step *= math.exp(TUNING_GAIN * (float(moves.mean()) - ACCEPTANCE))
+                step *= math.exp(TUNING_GAIN * (float(moves[takes_step].mean()) - ACCEPTANCE))
                 step = min(max(step, self.least_step), 1)
         return Population.join([*left, self._weighed(now, stays)]), step
 
     def _weighed(self, states: Population, stays: Array) -> Population:
         return replace(states, log_masses=states.log_masses + np.log(stays / self.length))
+
+
+def _partly_redrawn(points: Array, rng: np.random.Generator) -> Array:
+    """The points with some of their entries, and at least one, drawn afresh."""
+    marks = np.asarray(rng.random(points.shape))
+    is_redrawn = (marks < REDRAWN_INPUTS) | (marks == marks.min(axis=1, keepdims=True))
+    return np.where(is_redrawn, rng.standard_normal(points.shape), points)

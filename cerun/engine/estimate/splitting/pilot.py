@@ -27,6 +27,11 @@ LEAST_PART, LEAST_PART_AT_FIRST = 0.2, 0.5
 EVEN_ENOUGH, MOST_OF_VARIANCE = 0.5, 0.8
 # Nor does it need one if those would hold this little of the estimate.
 NEGLIGIBLE_REST = 1e-3
+# The estimates of two pilots may differ by this factor by chance alone.
+PILOT_ERROR = 3
+# A point of the event is in a bounded region if this multiple of it is outside. That is tried on so
+# many points, and must hold for this share of them.
+STRETCH, STRETCHED_POINTS, MUCH_BOUNDED = 1.5, 50, 0.25
 # At most this many points of each level are kept for the check of an importance density.
 KEPT_POINTS = 500
 
@@ -47,11 +52,18 @@ class Pilot:
     event_points: Population | None = None
     # The terms of the pilot's own estimate, once it is done.
     terms: Accumulator = field(default_factory=Accumulator)
+    # A finished pilot on scaled inputs, while this one tries to find more with the real ones.
+    rival: Pilot | None = None
 
     @property
     def is_done(self) -> bool:
         """Whether the levels lead all the way."""
         return self.levels[-1].is_last
+
+    @property
+    def earlier_starts(self) -> int:
+        """How often the pilot has begun again."""
+        return self.rival.earlier_starts + 1 if self.rival else len(self.held_back)
 
     def starting_at(self, found: StartingScale) -> Pilot:
         """Begin with the real inputs where the score leads, and else with scaled ones."""
@@ -67,7 +79,28 @@ class Pilot:
     def advance(
         self, splitting: Splitting, score: Score, rng: np.random.Generator
     ) -> tuple[Pilot, Population, SplittingLevel]:
-        """Fill the last level, and choose the next. Also gives those points, and the choice."""
+        """Fill the last level, and choose the next. Also gives those points, and the choice.
+
+        Scaling the inputs up can lose regions too: it leads out of those that are bounded. So a
+        pilot that has only used scaled inputs is followed by a trial with the real ones. The trial
+        takes its place if it finds no less, and much of that is bounded.
+        """
+        after, population, to = self._climbed(splitting, score, rng)
+        if rival := self.rival:
+            reached = after.terms.log_magnitude if after.is_done else after.run.log_mass
+            is_behind = reached < rival.terms.log_magnitude - math.log(PILOT_ERROR)
+            if after.held_back or after.stalled or is_behind:
+                after = rival
+            elif after.is_done:
+                is_bounded = _bounded_share(after, splitting.quantity, score, rng) >= MUCH_BOUNDED
+                after = replace(after, rival=None) if is_bounded else rival
+        elif after.is_done and splitting.quantity.is_indicator and 1 not in self.scales:
+            after = Pilot(SplittingRun(self.run.size), scales=(1.0,), rival=after)
+        return after, population, to
+
+    def _climbed(
+        self, splitting: Splitting, score: Score, rng: np.random.Generator
+    ) -> tuple[Pilot, Population, SplittingLevel]:
         population, step = splitting.fill(self.run, self.levels[-1], score, rng, tune=True)
         level = replace(self.levels[-1], step=step)
         tuned = replace(self, levels=(*self.levels[:-1], level))
@@ -151,6 +184,14 @@ def next_gamma(importance: Array, shares: Array, usual_share: float) -> tuple[fl
     if reached[at] <= max(0.5, 1.5 * usual_share) and at + 1 < len(values):
         return float(values[at]), float(reached[at])
     return (float(values[at - 1]), float(reached[at - 1])) if at else (float(values[0]), 0.0)
+
+
+def _bounded_share(
+    pilot: Pilot, quantity: Quantity, score: Score, rng: np.random.Generator
+) -> float:
+    assert pilot.event_points is not None
+    points = pilot.event_points.resample(STRETCHED_POINTS, rng).points
+    return float(np.mean(quantity.importance(score(points, STRETCH)) > quantity.threshold))
 
 
 def _needs_level(

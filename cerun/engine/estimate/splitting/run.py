@@ -29,6 +29,11 @@ class SplittingRun:
     log_unit: float = -math.inf
     pieces: LevelPieces = field(default_factory=dict)
 
+    @property
+    def log_mass(self) -> float:
+        """The logarithm of the probability of the level that the run has come to."""
+        return 0.0 if self.seeds is None else self.seeds.log_mass
+
     def settle(self, leaving: Population, quantity: Quantity) -> SplittingRun:
         """Add the terms of the points that leave the levels here."""
         terms = weighted_terms(leaving, quantity)

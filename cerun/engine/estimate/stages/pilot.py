@@ -20,7 +20,7 @@ from cerun.engine.budget import Budget, Timer
 from cerun.engine.estimate.ledger import PILOT, Allotment, spent_beside
 from cerun.engine.estimate.splitting import scale_search
 from cerun.engine.estimate.splitting.method import Splitting
-from cerun.engine.estimate.splitting.pilot import Pilot
+from cerun.engine.estimate.splitting.pilot import STRETCHED_POINTS, Pilot
 from cerun.engine.estimate.splitting.run import SplittingRun
 from cerun.engine.estimate.stages.limit_state import LimitState, TimeIsOut
 from cerun.engine.estimate.stages.stage import (
@@ -69,7 +69,7 @@ def splitting_step(
 
 def _chance_of_failure(run: SplittingRun | None, score: LimitState) -> float:
     """The level's mass times the share of its moves that failed: at most the true chance."""
-    log_mass = run.seeds.log_mass if run and run.seeds is not None else 0.0
+    log_mass = run.log_mass if run else 0.0
     is_told = score.unscaled_failures >= (FEWEST_FAILURES if log_mass else 1)
     return math.exp(log_mass) * score.unscaled_failures / score.unscaled_calls if is_told else 0.0
 
@@ -104,6 +104,8 @@ class PilotStage(Stage):
     ) -> Step[EstimateState]:
         """Search for a scale, or else fill one level and choose the next."""
         pilot, budget = self.pilot(state), self._budget(state)
+        if pilot.rival and self._limit_reached(state):
+            return Step(with_pilot(state, pilot.rival))
 
         def search(score: LimitState, rng: np.random.Generator) -> Step[EstimateState]:
             points = rng.standard_normal((self._search_size(state), splitting.width))
@@ -115,7 +117,7 @@ class PilotStage(Stage):
             shown = {"step": np.array([to.step]), "scale": np.array([to.scale])}
             # The level at which H is just not 0 is shown as 0.
             gamma = to.gamma if abs(to.gamma) > math.ulp(0) else 0.0
-            state, starts = with_pilot(score.state, after), len(pilot.held_back)
+            state, starts = with_pilot(score.state, after), pilot.earlier_starts
             return self.estimation.level_step(
                 state, gamma, population.losses, to.scale, shown, starts
             )
@@ -130,13 +132,17 @@ class PilotStage(Stage):
         return state.splitting.pilot or Pilot(self.splitting.new_run(self.size(state)))
 
     def obstacle(self, state: EstimateState) -> Doubt | None:
-        """What keeps a pilot that is not done from going on."""
+        """What keeps a pilot that is not done from going on. A mere trial gives up by itself."""
+        return None if self.pilot(state).rival else self._limit_reached(state)
+
+    def _limit_reached(self, state: EstimateState) -> Doubt | None:
         pilot = self.pilot(state)
         if pilot.stalled >= PATIENCE:
             return Doubt.LEVELS_STALLED
         if state.iterations >= self.estimation.max_levels:
             return Doubt.LEVELS_CAPPED
-        needed = size = pilot.run.size
+        size = pilot.run.size
+        needed = size + STRETCHED_POINTS * bool(pilot.rival)
         if not pilot.scales:
             needed = scale_search.most_calls(self._search_size(state))
         elif pilot.levels[-1].scale > 1:

@@ -19,7 +19,7 @@ from cerun.engine.steps import Record, Step
 from cerun.errors import RunError
 
 # The first part of each random key. Renumbering changes the result of every stored config.
-LEVELS_KEY, FINAL_SAMPLE_KEY, SPLITTING_KEY, ROUGH_LOOK_KEY = range(4)
+LEVELS_KEY, FINAL_SAMPLE_KEY, SPLITTING_KEY, ROUGH_LOOK_KEY, ENUMERATION_KEY = range(5)
 # Fewer failed calls within a level say too little of their probability.
 FEWEST_FAILURES = 5
 # Iterations in a row without a step towards the event, after which levels give up.

@@ -56,7 +56,7 @@ class FunctionSimulator(CallingSimulator):
         sizes = {**(returned.sizes or {RETURNED: None}), **dict.fromkeys(tallies)}
         super().__init__(options, layout, Outputs(sizes) if streams else returned)
         self.calls_one_by_one, self.constants_read = not options.vectorized, function.constants
-        self.stops_at_level = function.takes_level
+        self.stops_at_level, self.takes_rng = function.takes_level, function.takes_rng
 
     def call(
         self, candidate: Mapping[str, Any], seed: int, is_last_try: bool, counts: list[Counts]
@@ -74,7 +74,7 @@ class FunctionSimulator(CallingSimulator):
         return {"function": source} if source else {}
 
     def advice_on_randomness(self) -> str:
-        return f" {USE_STREAMS}" * self._function.takes_rng
+        return f" {USE_STREAMS}" * self.takes_rng
 
     def _together(self, samples: Array, rng: np.random.Generator) -> Calls:
         """One call for all. A batch that raises is halved until the culprits stand alone."""

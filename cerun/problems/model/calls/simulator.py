@@ -39,6 +39,7 @@ class ModelSimulator(Simulator):
 
     # Whether each candidate is a call of its own, so that a sample can be shared among workers.
     calls_one_by_one = False
+    may_be_random = False
 
     def __init__(self, options: ModelOptions, layout: Layout, outputs: Outputs) -> None:
         self.options, self.layout, self.outputs = options, layout, outputs
@@ -65,7 +66,7 @@ class ModelSimulator(Simulator):
 class CallingSimulator(ModelSimulator, ABC):
     """Where `on_failure` is stop, a call that fails on its last try raises `RunError`."""
 
-    calls_one_by_one = True
+    calls_one_by_one = may_be_random = True
     # Whether a call gets vectors as lists, in place of arrays.
     takes_lists: ClassVar[bool]
     # The word for the place where a call reads a constant.

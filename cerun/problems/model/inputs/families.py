@@ -68,7 +68,7 @@ def _bernoulli(p: Array) -> Transform:
     return Steps(np.array([0.0, 1.0]), -ndtri(p[..., None]))
 
 
-def discrete(values: Array, probabilities: Array) -> Transform:
+def discrete(values: Array, probabilities: Array) -> Steps:
     """The transform of an input that takes these values with these probabilities."""
     from scipy.special import ndtri
 

@@ -6,9 +6,11 @@ from typing import Any
 
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.contracts.parts import JointDistribution
+from cerun.engine.contracts.spaces import StandardNormals
 from cerun.problems.model.inputs.distributions import RandomVariable
 from cerun.problems.model.inputs.measured import doubt_of_edge
 from cerun.problems.model.inputs.streams import StreamFamily
+from cerun.problems.model.inputs.tilted import tilted_inputs
 from cerun.problems.model.layout import Layout
 
 
@@ -28,7 +30,12 @@ class ModelDistribution(JointDistribution):
         """The config keys that suit an estimate over these inputs."""
         if self._streams:
             return {"sampler": "tilted_streams", "N": 1000, "rho": 0.1, "N1": 10_000}
-        size = max(2000, 10 * self._layout.space.size)
+        space = self._layout.space
+        size = max(2000, 10 * space.size)
+        if isinstance(space, StandardNormals) and space.discrete:
+            # Each state's chance is a parameter, so a fit of mostly such inputs needs more points.
+            size *= 2 if space.is_mostly_discrete else 1
+            return {"sampler": "discrete_mixture", "N": size, "rho": 0.1}
         return {"sampler": "adaptive_mixture", "N": size, "rho": 0.1}
 
     def inputs_at(self, samples: Array) -> list[dict[str, Any]]:
@@ -42,6 +49,11 @@ class ModelDistribution(JointDistribution):
             for at, (name, family) in enumerate(self._streams.items())
             if "tilts" in params
         }
+
+    def tilted_inputs(self, params: Parameters) -> dict[str, dict[str, Any]]:
+        space = self._layout.space
+        assert isinstance(space, StandardNormals)
+        return tilted_inputs(self._inputs, space, params)
 
     def tail_limit(self) -> tuple[float, str]:
         slots = self._layout.slots.items()

@@ -13,6 +13,7 @@ from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError
 from cerun.problems.model.inputs.distributions import RandomVariable
 from cerun.problems.model.inputs.families import Steps, Transform
+from cerun.problems.model.inputs.marginals import marginals_of
 from cerun.problems.model.inputs.nataf import normal_correlations
 from cerun.problems.model.inputs.scipy_families import Quantiles
 from cerun.problems.model.inputs.truncation import Truncated
@@ -71,7 +72,15 @@ def random_layout(
         name: slot_of(variable, transforms[name], columns[name])
         for name, variable in variables.items()
     }
-    return Layout(StandardNormals(len(names), names, cuts=cuts), slots)
+    marginals = {
+        column: marginal
+        for name, variable in variables.items()
+        for column, marginal in enumerate(
+            marginals_of(variable, transforms[name]), columns[name].start
+        )
+        if marginal and (matrix is None or np.count_nonzero(matrix[column]) == 1)
+    }
+    return Layout(StandardNormals(len(names), names, cuts=cuts, marginals=marginals), slots)
 
 
 def _by_entry(

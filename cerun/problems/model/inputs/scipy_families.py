@@ -20,12 +20,12 @@ class Quantiles:
     """From standard normals to values: by SciPy's quantiles, but for the far tails."""
 
     def __init__(self, family: Any, parameters: dict[str, Array], is_discrete: bool) -> None:
-        self._family, self._parameters, self._is_discrete = family, parameters, is_discrete
+        self._family, self._parameters, self.is_discrete = family, parameters, is_discrete
         # The different sets of parameters, and which of them each entry has.
         rows = np.column_stack([*np.broadcast_arrays(0, *parameters.values())])[:, 1:]
         self._kinds, self._kind_of_entry = np.unique(rows, axis=0, return_inverse=True)
         self._tails: dict[tuple[int, int], Tail] = {}
-        self._is_summed = is_discrete and _has_only_chances(self._frozen(0))
+        self._is_summed = is_discrete and _has_only_chances(self.frozen(0))
 
     def __call__(self, z: Array) -> Array:
         from scipy.special import log_ndtr
@@ -57,8 +57,8 @@ class Quantiles:
     def _tail(self, kind: int, side: int) -> Tail:
         """One far tail. It is built when it is first needed, since many runs never go so far."""
         if (kind, side) not in self._tails:
-            frozen = self._frozen(kind)
-            if not self._is_discrete:
+            frozen = self.frozen(kind)
+            if not self.is_discrete:
                 tail = far_tail(frozen, side)
             elif self._is_summed and side > 0:
                 tail = whole_as_tail(frozen)
@@ -67,7 +67,12 @@ class Quantiles:
             self._tails[kind, side] = tail
         return self._tails[kind, side]
 
-    def _frozen(self, kind: int) -> Any:
+    def kinds_of(self, count: int) -> list[int]:
+        """For each of so many entries, the number of its set of parameters."""
+        return [*np.broadcast_to(self._kind_of_entry.ravel(), count).tolist()]
+
+    def frozen(self, kind: int) -> Any:
+        """SciPy's distribution with one of those sets."""
         return self._family(**dict(zip(self._parameters, self._kinds[kind], strict=True)))
 
 

@@ -30,6 +30,7 @@ from cerun.engine.contracts.sampler import Draw, Sampler
 from cerun.engine.contracts.spaces import Exponentials, StandardNormals
 from cerun.engine.estimate.clusters import nearest, overshadowed, region_centres
 from cerun.samplers.drawing import PreparedSampler
+from cerun.samplers.fitting import mixture_weights
 from cerun.samplers.importance.adaptive_mixture import tuning
 from cerun.samplers.importance.adaptive_mixture.normal_fit import fit_component
 from cerun.samplers.importance.adaptive_mixture.normals import Component, packed, unpacked
@@ -120,10 +121,7 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs):
         if params["stage"] == tuning.NOMINAL:
             return shares
         logs = np.array([_log_density(family, points) for family in self._families(params)])
-        densities = np.exp(logs - logs.max(axis=0))
-        for _ in range(tuning.FAMILY_EM_STEPS):
-            parts = shares[:, None] * densities
-            shares = np.average(parts / parts.sum(axis=0), axis=1, weights=np.sqrt(weights))
+        shares = mixture_weights(logs.T, np.sqrt(weights), shares)
         return np.asarray(np.maximum(shares, tuning.LEAST_FAMILY_WEIGHTS))
 
     def _families(self, params: Parameters) -> list[list[Part]]:

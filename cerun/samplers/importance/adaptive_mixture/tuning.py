@@ -25,8 +25,6 @@ FIRST_FAMILY_WEIGHTS = (0.25, 0.35, 0.2, 0.2)
 TAIL_MIXTURE = 2  # its position
 # The weights' floors: a family that explains one level badly may suit the next.
 LEAST_FAMILY_WEIGHTS = (0.1, 0.1, 0.04, 0.06)
-# With four weights and fixed densities, expectation-maximisation settles in this many steps.
-FAMILY_EM_STEPS = 15
 # The share of the whole event's normal that is inflated, to cover a ridge that curves away.
 INFLATED_SHARE = 0.35
 # A region counts as at least this heavy, since its mass is estimated from few points.

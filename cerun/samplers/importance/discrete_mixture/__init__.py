@@ -1,0 +1,1 @@
+"""The default sampler for rare events of discrete inputs."""

@@ -1,0 +1,67 @@
+"""Mixtures of products: densities in which, within each component, all inputs are independent."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cerun.engine.arrays import Array, log_sum_exp
+from cerun.engine.contracts.marginals import StateTable
+
+
+class Products(NamedTuple):
+    """For each component: its share, each state's chance, and each continuous input's mean."""
+
+    shares: Array
+    chances: Array
+    means: Array
+
+
+class SplitPoints(NamedTuple):
+    """Rows of standard normals, split into their discrete and their continuous inputs."""
+
+    states: Array
+    # A 1 in the column of each state that a point has.
+    indicators: csr_array
+    normals: Array
+
+    def at(self, rows: Array) -> "SplitPoints":
+        """Some of the points."""
+        return SplitPoints(self.states[rows], self.indicators[rows], self.normals[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class MixedInputs:
+    """The discrete inputs, and the columns of all others. Those keep a variance of 1."""
+
+    table: StateTable
+    continuous: Array
+
+    def split(self, samples: Array) -> SplitPoints:
+        """The samples, in the form that densities and fits take."""
+        states = self.table.states_of(samples)
+        ends = np.arange(len(states) + 1) * states.shape[1]
+        shape = len(states), len(self.table.values)
+        indicators = csr_array((np.ones(states.size), states.ravel(), ends), shape)
+        return SplitPoints(states, indicators, samples[:, self.continuous])
+
+    def log_odds(self, products: Products, points: SplitPoints) -> Array:
+        """Each component's share times its density over the nominal one: a row a point."""
+        logs = points.indicators @ np.log(products.chances / self.table.chances).T
+        logs += points.normals @ products.means.T - np.square(products.means).sum(axis=1) / 2
+        return np.asarray(logs + np.log(products.shares))
+
+    def log_ratio(self, products: Products, points: SplitPoints) -> Array:
+        """The logarithm of the whole mixture's density over the nominal one."""
+        return log_sum_exp(self.log_odds(products, points), axis=1)
+
+    def draw(self, products: Products, n: int, rng: np.random.Generator) -> Array:
+        """`n` rows of standard normals, in the order of their components."""
+        table, counts = self.table, rng.multinomial(n, products.shares)
+        states = [table.drawn(*own, rng) for own in zip(products.chances, counts, strict=True)]
+        samples = np.empty((n, len(table.columns) + len(self.continuous)))
+        samples[:, table.columns] = table.normals_in(np.vstack(states), rng)
+        noise = rng.standard_normal((n, len(self.continuous)))
+        samples[:, self.continuous] = np.repeat(products.means, counts, axis=0) + noise
+        return samples
