@@ -13,8 +13,9 @@ from cerun.planning.limits import FALLBACK_ITERATIONS, budget_of, iteration_cap
 
 # What a hard case may spend where the config does not say: this, or so many samples of N.
 HARD_CASE_CALLS, HARD_CASE_SAMPLES = 100_000, 20
-# A final sample of open size has at least this many draws, and at least so many samples of N.
-LEAST_FINAL_SIZE, LEAST_FINAL_SAMPLES = 6000, 3
+# A final sample of open size has at least this many draws. As far as the calls of a hard case go,
+# it also has so many samples of N.
+LEAST_FINAL_SIZE, FINAL_SAMPLES = 6000, 3
 # The fit gets at most this share of a budget. Where the calls have no budget and a check follows,
 # it gets the second share of a hard case's calls.
 FITTING_SHARE, SHARE_OF_HARD_CASE = 0.75, 0.87
@@ -91,8 +92,8 @@ class Allotments:
     def final_size(self) -> FinalSize:
         """For the final sample of importance sampling, and for the runs of splitting."""
         calls, error = self.settings.N1, self.settings.stop.relative_error
-        least = max(LEAST_FINAL_SIZE, LEAST_FINAL_SAMPLES * self.settings.N)
-        return FinalSize(calls, error, self.plan.usual_total, least, self._hard_case)
+        sizes = LEAST_FINAL_SIZE, FINAL_SAMPLES * self.settings.N
+        return FinalSize(calls, error, self.plan.usual_total, *sizes, self._hard_case)
 
     @property
     def _has_budget_of_calls(self) -> bool:

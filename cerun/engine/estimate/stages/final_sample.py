@@ -37,9 +37,11 @@ class FinalSize:
     # Drawing goes on past that size until the estimate is this precise.
     relative_error: float | None
     # An open size brings the fit and the final sample to `usual_total` calls, but is at least
-    # `least`. Uneven weights may bring the run to `most_total`, and splitting always does.
+    # `least`. It is `wanted`, or more for uneven weights, as far as the run keeps to `most_total`.
+    # A run that splits always takes that total.
     usual_total: int
     least: int
+    wanted: int
     most_total: int
 
 
@@ -159,9 +161,9 @@ class FinalSample(Stage):
     def _planned_size(self, state: EstimateState) -> int:
         size, ledger = self.size, state.ledger
         room = size.most_total - spent_beside(ledger, self.account).evaluations
-        for_variance = min(int(PLENTY_OF_DRAWS * known_variance(state)), room)
+        wanted = max(int(PLENTY_OF_DRAWS * known_variance(state)), size.wanted)
         usual = size.usual_total - spent_on(ledger, FITTING).evaluations
-        return size.calls or max(usual, size.least, for_variance)
+        return size.calls or max(usual, size.least, min(wanted, room))
 
     def _share_done(self, state: EstimateState) -> float:
         done, wanted = state.final.terms.count / self._planned_size(state), self.size.relative_error
