@@ -22,7 +22,7 @@ def scored(**options):
     discrete = [rng(count).integers(count, size=30) for count in (4, 2, 3)]
     orders = rng().permuted(np.tile([0, 1, 2], (30, 1)), axis=1)
     samples = np.column_stack([rng().uniform(-2, 2, (30, 5)), *discrete, orders])
-    return problem.solutions(samples), problem.score(samples, rng())
+    return problem.parts.variables.solutions(samples), problem.score(samples, rng())
 
 
 @pytest.mark.parametrize(
