@@ -14,7 +14,7 @@ CASES = STANDARD | FURTHER | SYSTEMS
 def test_the_mixtures_density_is_that_of_its_draws():
     run = prepared(CASES["four-branch"].config, "seed=1", "method=importance")
     *_, last = run.task.loop.steps(run.task.loop.start())
-    sampler, params = run.experiment.sampler, last.state.params
+    sampler, params = run.experiment.sampler, last.state.fit.params
     samples = sampler.sample(params, 200_000, rng())
     weights = np.exp(StandardNormals(2).log_density(samples) - sampler.log_density(params, samples))
     for inside, truth in (samples[:, 0] > 2.5, stats.norm.sf(2.5)), (samples[:, 1] < 0, 0.5):
