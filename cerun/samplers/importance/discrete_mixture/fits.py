@@ -16,7 +16,7 @@ POWERS = np.linspace(1, -0.5, 61)
 EFFECTIVE_SHARE = 0.2
 # The single product counts the density that was drawn from as so many further points. That keeps
 # a state alive which no point happened to have.
-PRIOR_POINTS = 10
+PRIOR_POINTS = 15
 # The chances of one tilt are taken as they are if they miss the points' by no more than this many
 # times what chance would explain.
 TOLERATED_MISFIT = 1.5

@@ -32,7 +32,7 @@ from cerun.samplers.importance.discrete_mixture.products import MixedInputs, Pro
 from cerun.samplers.importance.tilts import tilted_together
 
 # The defensive product's share of the draws, and the least share of each fitted family.
-DEFENSIVE_SHARE, LEAST_FAMILY_SHARE = 0.05, 0.2
+DEFENSIVE_SHARE, LEAST_FAMILY_SHARE = 0.15, 0.2
 # While no draw shows a way, the defensive chances are the nominal ones to these powers. Each
 # further such sample lowers them by the step. At 0 all states are equally likely.
 WIDE_POWERS, POWER_STEP = (0.5, 0.25, 0.125, 0.0), 0.25
