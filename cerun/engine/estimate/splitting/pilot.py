@@ -27,11 +27,11 @@ LEAST_PART, LEAST_PART_AT_FIRST = 0.2, 0.5
 EVEN_ENOUGH, MOST_OF_VARIANCE = 0.5, 0.8
 # Nor does it need one if those would hold this little of the estimate.
 NEGLIGIBLE_REST = 1e-3
-# The estimates of two pilots may differ by this factor by chance alone.
-PILOT_ERROR = 3
 # A point of the event is in a bounded region if this multiple of it is outside. That is tried on so
-# many points, and must hold for this share of them.
-STRETCH, STRETCHED_POINTS, MUCH_BOUNDED = 1.5, 50, 0.25
+# many points.
+STRETCH, STRETCHED_POINTS = 1.5, 100
+# Bounded regions matter if they hold this share of the probability that scaled inputs have found.
+MUCH_BOUNDED = 0.25
 # At most this many points of each level are kept for the check of an importance density.
 KEPT_POINTS = 500
 
@@ -83,17 +83,17 @@ class Pilot:
 
         Scaling the inputs up can lose regions too: it leads out of those that are bounded. So a
         pilot that has only used scaled inputs is followed by a trial with the real ones. The trial
-        takes its place if it finds no less, and much of that is bounded.
+        takes its place if it finds much in bounded regions.
         """
         after, population, to = self._climbed(splitting, score, rng)
         if rival := self.rival:
             reached = after.terms.log_magnitude if after.is_done else after.run.log_mass
-            is_behind = reached < rival.terms.log_magnitude - math.log(PILOT_ERROR)
-            if after.held_back or after.stalled or is_behind:
+            needed = math.exp(min(rival.terms.log_magnitude + math.log(MUCH_BOUNDED) - reached, 1))
+            if after.held_back or after.stalled or needed > 1:
                 after = rival
             elif after.is_done:
-                is_bounded = _bounded_share(after, splitting.quantity, score, rng) >= MUCH_BOUNDED
-                after = replace(after, rival=None) if is_bounded else rival
+                has_much = _bounded_share(after, splitting.quantity, score, rng) >= needed
+                after = replace(after, rival=None) if has_much else rival
         elif after.is_done and splitting.quantity.is_indicator and 1 not in self.scales:
             after = Pilot(SplittingRun(self.run.size), scales=(1.0,), rival=after)
         return after, population, to

@@ -13,10 +13,10 @@ from cerun.samplers.importance.tilts import tilted_each, tilted_together
 # The powers of the nominal chances that a fit may aim at, from the true ones to their reverse.
 POWERS = np.linspace(1, -0.5, 61)
 # It takes the highest that leaves this share of the most effective points that any power leaves.
-EFFECTIVE_SHARE = 0.2
-# The single product counts the density that was drawn from as so many further points. That keeps
-# a state alive which no point happened to have.
-PRIOR_POINTS = 15
+EFFECTIVE_SHARE = 0.25
+# The single product keeps this share of its prior chances. That keeps a state alive which no point
+# happened to have.
+KEPT_SHARE = 0.1
 # The chances of one tilt are taken as they are if they miss the points' by no more than this many
 # times what chance would explain.
 TOLERATED_MISFIT = 1.5
@@ -53,7 +53,7 @@ def one_product(table: StateTable, ranked: SplitPoints, weights: Array, prior: A
     misfit = count * float((np.square(shares - tilted) / tilted).sum())
     freedom = len(values) - len(table.columns)
     shrinkage = min(TOLERATED_MISFIT * freedom / max(misfit, 1e-300), 1.0)
-    free = (count * shares + PRIOR_POINTS * prior) / (count + PRIOR_POINTS)
+    free = (1 - KEPT_SHARE) * shares + KEPT_SHARE * prior
     if table.counts.max() > 2:
         # An input of many states counts its own tilt as a point for each state.
         own, states = tilted_each(table, table.sums(free * values)), table.counts[table.owners]
