@@ -33,9 +33,8 @@ from cerun.engine.steps import Step
 
 # Most fits that work need no more levels than this.
 USUAL_LEVELS = 8
-# After those, the levels go badly if the last rested on fewer than POOR_DRAWS effective draws, or
-# if the logarithm of their probability has fallen by less than LEAST_PACE a level.
-POOR_DRAWS, LEAST_PACE = 4, 0.8
+# After those, the levels go badly if the last rested on fewer effective draws than this.
+POOR_DRAWS = 4
 # Below this probability splitting cannot take over, so the levels go on regardless.
 SPLITTING_REACH = 1e-12
 
@@ -96,11 +95,10 @@ class Levels(Fitting):
         return not (state.fit.level.is_last or self._obstacle(state))
 
     def goes_badly(self, fit: Fit) -> bool:
-        depth = -fit.rough.log_magnitude
         if fit.t < USUAL_LEVELS or not self.estimation.quantity.is_indicator:
             return False
-        is_poor = depth < LEAST_PACE * fit.t or fit.rough.effective_size < POOR_DRAWS
-        return is_poor and depth < -math.log(SPLITTING_REACH)
+        is_within_reach = fit.rough.log_magnitude > math.log(SPLITTING_REACH)
+        return fit.rough.effective_size < POOR_DRAWS and is_within_reach
 
     def summed_up(self, state: EstimateState, summary: Summary) -> Summary:
         fell_short = self.estimation.max_levels and not self.estimation.came_to_event(state.fit)

@@ -12,8 +12,9 @@ from cerun.samplers.importance.tilts import tilted_each, tilted_together
 
 # The powers of the nominal chances that a fit may aim at, from the true ones to their reverse.
 POWERS = np.linspace(1, -0.5, 61)
-# It takes the highest that leaves this share of the most effective points that any power leaves.
-EFFECTIVE_SHARE = 0.25
+# It takes the highest that leaves this many times the root of the most effective points that any
+# power leaves. So a large sample takes long steps, and a small one short steps.
+EFFECTIVE_ROOTS = 3
 # The single product keeps this share of its prior chances. That keeps a state alive which no point
 # happened to have.
 KEPT_SHARE = 0.1
@@ -36,7 +37,8 @@ def annealed(weights: Array, log_chances: Array) -> Array:
     logs = np.log(weights)
     tried = [relative_weights(logs + (power - 1) * log_chances) for power in POWERS]
     sizes = np.array([*map(effective_size, tried)])
-    chosen = np.maximum(tried[np.argmax(sizes >= EFFECTIVE_SHARE * sizes.max())], 1e-300)
+    wanted = min(EFFECTIVE_ROOTS * np.sqrt(sizes.max()), sizes.max())
+    chosen = np.maximum(tried[np.argmax(sizes >= wanted)], 1e-300)
     return np.asarray(chosen / chosen.sum())
 
 

@@ -1,6 +1,7 @@
 """Mixtures of products: densities in which, within each component, all inputs are independent."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,12 @@ class SplitPoints(NamedTuple):
     # A 1 in the column of each state that a point has.
     indicators: csr_array
     normals: Array
+    # How many of a point's discrete inputs are out of their likeliest state.
+    unusual: Array
 
     def at(self, rows: Array) -> "SplitPoints":
         """Some of the points."""
-        return SplitPoints(self.states[rows], self.indicators[rows], self.normals[rows])
+        return SplitPoints(*(part[rows] for part in self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +41,19 @@ class MixedInputs:
     table: StateTable
     continuous: Array
 
+    @cached_property
+    def likeliest(self) -> Array:
+        """Each discrete input's likeliest state."""
+        return np.asarray(np.lexsort((-self.table.chances, self.table.owners))[self.table.starts])
+
     def split(self, samples: Array) -> SplitPoints:
         """The samples, in the form that densities and fits take."""
         states = self.table.states_of(samples)
         ends = np.arange(len(states) + 1) * states.shape[1]
         shape = len(states), len(self.table.values)
         indicators = csr_array((np.ones(states.size), states.ravel(), ends), shape)
-        return SplitPoints(states, indicators, samples[:, self.continuous])
+        unusual = np.count_nonzero(states != self.likeliest, axis=1)
+        return SplitPoints(states, indicators, samples[:, self.continuous], unusual)
 
     def log_odds(self, products: Products, points: SplitPoints) -> Array:
         """Each component's share times its density over the nominal one: a row a point."""

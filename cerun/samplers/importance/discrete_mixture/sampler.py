@@ -7,6 +7,7 @@ It is a mixture of these families, each of which suits another kind of event:
 - a defensive product, which raises all rare states alike, and so looks for what is not yet known;
 - where some inputs are continuous or have many states, the `adaptive_mixture` of normals too.
 
+The first two are reweighed by how many inputs are out of their likeliest state (`counts`).
 The families' weights are fitted to the next sample, which they have not seen, so that none gains by
 overfitting. The likelihood ratio's denominator is the whole mixture.
 """
@@ -23,6 +24,11 @@ from cerun.engine.contracts.spaces import Space, StandardNormals
 from cerun.samplers.drawing import PreparedSampler
 from cerun.samplers.fitting import mixture_weights
 from cerun.samplers.importance.adaptive_mixture.sampler import AdaptiveMixture
+from cerun.samplers.importance.discrete_mixture.counts import (
+    factors_at,
+    fitted_factors,
+    thinned_draws,
+)
 from cerun.samplers.importance.discrete_mixture.fits import (
     annealed,
     mixture_of_products,
@@ -71,6 +77,7 @@ class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace):
             "masses": np.ones(1),
             "chances": np.tile(self._table.chances, (2, 1)),
             "means": np.zeros((2, len(self._inputs.continuous))),
+            "count_factors": np.ones((3, 1)),
         }
         return _joined(own, self._normals.initial() if self._normals else {})
 
@@ -113,6 +120,9 @@ class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace):
             "chances": np.vstack([whole.chances, mixture.chances]),
             "means": np.vstack([whole.means, mixture.means]),
         }
+        _, *of_fit = self._products(fitted)
+        factors = [fitted_factors(self._inputs, each, points, own[counted]) for each in of_fit]
+        fitted["count_factors"] = np.array([np.ones_like(factors[0]), *factors])
         if self._normals is None:
             return fitted
         return _joined(fitted, self._normals.fit(_of_normals(params), samples, weights, rng))
@@ -123,7 +133,8 @@ class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace):
 
         def draw(n: int, rng: np.random.Generator) -> Array:
             *counts, rest = rng.multinomial(n, shares).tolist()
-            drawn = [self._inputs.draw(*own, rng) for own in zip(families, counts, strict=True)]
+            each = zip(families, params["count_factors"], counts, strict=True)
+            drawn = [thinned_draws(self._inputs, *own, rng) for own in each]
             return rng.permutation(np.vstack(drawn + ([normals(rest, rng)] if normals else [])))
 
         return draw
@@ -136,7 +147,10 @@ class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace):
     def _log_densities(self, params: Parameters, samples: Array) -> Array:
         """A row for each sample, and a column for each family."""
         points, nominal = self._inputs.split(samples), self.own_inputs.log_density(samples)
-        logs = [self._inputs.log_ratio(own, points) + nominal for own in self._products(params)]
+        logs = [
+            nominal + self._inputs.log_ratio(own, points) + np.log(factors_at(factors, points))
+            for own, factors in zip(self._products(params), params["count_factors"], strict=True)
+        ]
         if self._normals:
             logs.append(self._normals.log_density(_of_normals(params), samples))
         return np.column_stack(logs)
