@@ -12,8 +12,9 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 
-# No step lies further out than this, so the inputs' normals can share one line without overlap.
+# A standard normal's density is 0 in floating point from here on.
 _REACH = 50.0
+_FEW_STATES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class StateTable:
         self.values = np.concatenate([[], *(states.values for states in own)])
         low = np.concatenate([[], *(np.append(-np.inf, states.steps) for states in own)])
         high = np.concatenate([[], *(np.append(states.steps, np.inf) for states in own)])
-        self._lows = np.maximum(low, -_REACH) + 2 * _REACH * self.owners
+        self._highs = high
         # An interval above the median is mirrored, since chances near 1 have too few digits.
         is_upper = low > -high
         self._signs = np.where(is_upper, -1.0, 1.0)
@@ -84,9 +85,7 @@ class StateTable:
 
     def states_of(self, samples: Array) -> Array:
         """The position of each input's state, for rows of standard normals."""
-        normals = np.clip(samples[:, self.columns], 1 - _REACH, _REACH - 1)
-        placed = normals + 2 * _REACH * np.arange(len(self.columns))
-        return np.asarray(np.searchsorted(self._lows, placed) - 1)
+        return self._located(samples[:, self.columns], self._highs)
 
     def normals_in(self, states: Array, rng: np.random.Generator) -> Array:
         """Standard normals that are drawn within the intervals of these states."""
@@ -99,9 +98,19 @@ class StateTable:
 
     def drawn(self, chances: Array, n: int, rng: np.random.Generator) -> Array:
         """`n` rows of states, with each input drawn on its own by these chances."""
-        marks = rng.random((n, len(self.columns))) + np.arange(len(self.columns))
-        states = np.searchsorted(np.cumsum(chances), marks, side="right")
-        return np.asarray(np.clip(states, self.starts, self.starts + self.counts - 1))
+        return self._located(rng.random((n, len(self.columns))), np.cumsum(chances) - self.owners)
+
+    def _located(self, numbers: Array, highs: Array) -> Array:
+        """For a column of numbers for each input: the first state whose upper end is not below."""
+        states, lasts = np.tile(self.starts, (len(numbers), 1)), self.starts + self.counts - 1
+        # Inputs of few states are compared all at once, and the others searched one by one.
+        for position in range(min(self.counts.max(initial=1), _FEW_STATES) - 1):
+            at = self.starts + position
+            states += numbers > np.where(at < lasts, highs[np.minimum(at, lasts)], np.inf)
+        for own in np.flatnonzero(self.counts > _FEW_STATES):
+            first = self.starts[own]
+            states[:, own] = first + np.searchsorted(highs[first : lasts[own]], numbers[:, own])
+        return states
 
     def sums(self, by_state: Array) -> Array:
         """The sum over each input's states, along the last axis."""

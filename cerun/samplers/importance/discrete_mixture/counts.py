@@ -27,20 +27,21 @@ def fitted_factors(
     return np.asarray(factors / (factors @ chances))
 
 
-def factors_at(factors: Array, points: SplitPoints) -> Array:
-    """The factor on the density at each point."""
-    return np.asarray(factors[np.minimum(points.unusual, len(factors) - 1)])
+def factors_at(factors: Array, counts: Array) -> Array:
+    """The factor on the density at points with these counts."""
+    return np.asarray(factors[np.minimum(counts, len(factors) - 1)])
 
 
 def thinned_draws(
     inputs: MixedInputs, products: Products, factors: Array, n: int, rng: np.random.Generator
 ) -> Array:
     """`n` rows from the mixture times the factors, by rejection."""
-    kept, most = [inputs.draw(products, 0, rng)], factors.max()
+    kept, most = [np.empty((0, len(inputs.table.columns) + len(inputs.continuous)))], factors.max()
     while (missing := n - sum(map(len, kept))) > 0:
-        drawn = rng.permutation(inputs.draw(products, int(most * missing) + 10, rng))
-        is_kept = most * rng.random(len(drawn)) < factors_at(factors, inputs.split(drawn))
-        kept.append(drawn[is_kept][:missing])
+        states, components = inputs.drawn_states(products, int(most * missing) + 10, rng)
+        is_kept = most * rng.random(len(states)) < factors_at(factors, inputs.unusual(states))
+        rows = np.flatnonzero(is_kept)[:missing]
+        kept.append(inputs.normals_for(states[rows], products.means[components[rows]], rng))
     return np.vstack(kept)
 
 

@@ -88,14 +88,14 @@ def mixture_of_products(
     wanted = int(min(max(count / POINTS_A_COMPONENT, 1), MOST_COMPONENTS))
     starts = [whole, last._replace(shares=np.ones(len(last.shares)))]
     explained = np.hstack([inputs.log_odds(own, points) for own in starts]).max(axis=1)
-    explained += points.indicators @ (nominal := np.log(inputs.table.chances))
+    explained += (nominal := points.indicators @ np.log(inputs.table.chances))
     # A new component begins half-way to a heavy point that all others explain badly.
     for _ in range(max(wanted - len(last.shares), wanted // 4)):
         row = int(np.argmax(np.log(weights) - explained + rng.gumbel(size=len(weights))))
         chances = whole.chances / 2
         chances[0, points.states[row]] += 0.5
         starts.append(Products(np.ones(1), chances, (whole.means + points.normals[row]) / 2))
-        own = inputs.log_odds(starts[-1], points)[:, 0] + points.indicators @ nominal
+        own = inputs.log_odds(starts[-1], points)[:, 0] + nominal
         explained = np.maximum(explained, own)
     mixture = Products(*map(np.concatenate, zip(*starts, strict=True)))
     for _ in range(EM_STEPS):

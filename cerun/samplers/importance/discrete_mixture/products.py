@@ -52,8 +52,7 @@ class MixedInputs:
         ends = np.arange(len(states) + 1) * states.shape[1]
         shape = len(states), len(self.table.values)
         indicators = csr_array((np.ones(states.size), states.ravel(), ends), shape)
-        unusual = np.count_nonzero(states != self.likeliest, axis=1)
-        return SplitPoints(states, indicators, samples[:, self.continuous], unusual)
+        return SplitPoints(states, indicators, samples[:, self.continuous], self.unusual(states))
 
     def log_odds(self, products: Products, points: SplitPoints) -> Array:
         """Each component's share times its density over the nominal one: a row a point."""
@@ -65,12 +64,22 @@ class MixedInputs:
         """The logarithm of the whole mixture's density over the nominal one."""
         return log_sum_exp(self.log_odds(products, points), axis=1)
 
-    def draw(self, products: Products, n: int, rng: np.random.Generator) -> Array:
-        """`n` rows of standard normals, in the order of their components."""
-        table, counts = self.table, rng.multinomial(n, products.shares)
-        states = [table.drawn(*own, rng) for own in zip(products.chances, counts, strict=True)]
-        samples = np.empty((n, len(table.columns) + len(self.continuous)))
-        samples[:, table.columns] = table.normals_in(np.vstack(states), rng)
-        noise = rng.standard_normal((n, len(self.continuous)))
-        samples[:, self.continuous] = np.repeat(products.means, counts, axis=0) + noise
+    def unusual(self, states: Array) -> Array:
+        """For each row of states, how many inputs are out of their likeliest state."""
+        return np.asarray(np.count_nonzero(states != self.likeliest, axis=1))
+
+    def drawn_states(
+        self, products: Products, n: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """`n` rows of states in random order, and the component that each was drawn from."""
+        counts, order = rng.multinomial(n, products.shares), rng.permutation(n)
+        each = zip(products.chances, counts, strict=True)
+        states = np.vstack([self.table.drawn(chances, count, rng) for chances, count in each])
+        return states[order], np.repeat(np.arange(len(counts)), counts)[order]
+
+    def normals_for(self, states: Array, means: Array, rng: np.random.Generator) -> Array:
+        """Rows of standard normals with these states, and with continuous inputs of these means."""
+        samples = np.empty((len(states), len(self.table.columns) + len(self.continuous)))
+        samples[:, self.table.columns] = self.table.normals_in(states, rng)
+        samples[:, self.continuous] = means + rng.standard_normal(means.shape)
         return samples

@@ -148,7 +148,9 @@ class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace):
         """A row for each sample, and a column for each family."""
         points, nominal = self._inputs.split(samples), self.own_inputs.log_density(samples)
         logs = [
-            nominal + self._inputs.log_ratio(own, points) + np.log(factors_at(factors, points))
+            nominal
+            + self._inputs.log_ratio(own, points)
+            + np.log(factors_at(factors, points.unusual))
             for own, factors in zip(self._products(params), params["count_factors"], strict=True)
         ]
         if self._normals:
