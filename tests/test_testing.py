@@ -14,6 +14,9 @@ OTHER_SAMPLERS = {
     "beta": "pressure_vessel",
     "normal_mixture": "pressure_vessel",
     "tilted_normal": "structure",
+    "adaptive_mixture": "structure",
+    "discrete_mixture": "generators",
+    "own_family": "generators",
     "tilted_streams": "tandem_overflow",
     "shares": "published/mixture_fit",
 }

@@ -25,7 +25,8 @@ def test_every_earlier_format_has_its_step():
 
 
 def test_every_sampler_of_format_1_has_a_stored_trace():
-    assert set(SAMPLERS.built_in) - {"tilted_streams", "tour_edges"} <= set(ENDINGS)
+    later = {"tilted_streams", "tour_edges", "discrete_mixture", "own_family"}
+    assert set(SAMPLERS.built_in) - later <= set(ENDINGS)
 
 
 @pytest.mark.parametrize(("name", "ending"), ENDINGS.items())

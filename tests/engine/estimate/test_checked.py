@@ -54,7 +54,7 @@ def test_a_limit_on_time_holds_within_a_level(method, monkeypatch):
 
 
 def test_the_table_and_the_answer_say_what_was_done(cli, write):
-    cerun.estimate(ALL["fault tree"].config, seed=1, out="t.json")
+    cerun.estimate(ALL["yes-or-no groups"].config, seed=1, out="t.json")
     shown = cli("show", "t.json").out
     assert "\n      splitting\n" in shown and "splitting: the fitted density would miss" in shown
     rows = read_trace("t.json")["iterations"]

@@ -62,7 +62,7 @@ def test_a_whole_score_has_a_whole_quantile(quantile):
 def test_a_quantile_of_a_fault_tree_is_on_the_right_side_of_its_step(quantile, expected):
     result = cerun.estimate("fault_tree", quantile=quantile, seed=1)
     assert result.estimate == expected and not result.warnings
-    assert is_near(result.details["shortfall_ci95"], min(7.248e-6 / (1 - quantile), 1))
+    assert result.details["shortfall"] == pytest.approx(min(7.248e-6 / (1 - quantile), 1), 1e-5)
 
 
 def test_quantile_intervals_hold_on_a_small_budget():
@@ -140,7 +140,7 @@ def test_each_of_four_branches_has_its_point_and_its_share():
 
 def test_the_design_points_of_a_fault_tree_are_cut_sets():
     result = cerun.estimate("fault_tree", seed=1)
-    assert is_near(result.ci95, 7.248e-6)
+    assert result.estimate == pytest.approx(7.248e-6, 1e-5)
     for region in result.details["design_points"]:
         at = region["point"]
         assert sum(at["pump"]) >= 2 or all(at["valve"]) or at["grid"] * math.prod(at["generator"])

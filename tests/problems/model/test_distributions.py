@@ -69,7 +69,7 @@ def test_every_form_of_correlation(correlation):
         ("problem.variables.k={low: 0}", "no distribution"),
         ("problem.correlation=-0.9", "not positive semi-definite"),
         ("problem.correlation=[[lod, strength, 0.1]]", "Did you mean 'load'"),
-        ("sampler=normal", "Use tilted_normal or adaptive_mixture"),
+        ("sampler=normal", "Use tilted_normal, own_family or adaptive_mixture"),
     ],
 )
 def test_bad_random_inputs_are_refused(override, expected):

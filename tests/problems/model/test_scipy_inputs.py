@@ -73,7 +73,10 @@ def test_an_event_of_zipf():
 @newer
 def test_poisson_binom_is_one_number():
     p = [0.1, 0.2, 0.05, 0.01, 0.001]
-    assert_estimated(model({"x": stats.poisson_binom(p)}, formula="x"), 5, math.prod(p))
+    result = cerun.estimate(
+        model({"x": stats.poisson_binom(p)}, formula="x"), event={"at_least": 5}
+    )
+    assert result.estimate == pytest.approx(math.prod(p))
     sized = {"distribution": "scipy.poisson_binom", "p": p, "size": 2}
     assert RandomVariable.model_validate(sized).length == 2
 

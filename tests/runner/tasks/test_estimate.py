@@ -23,7 +23,8 @@ def is_near(result, truth):
 @pytest.mark.parametrize("name", CASES)
 def test_the_default_needs_no_tuning(name):
     result = cerun.estimate(CASES[name].config, seed=1)
-    assert is_near(result, CASES[name].truth) and result.evaluations <= 45_000
+    most_calls = 90_000 if name == "30 coins" else 45_000  # discrete inputs get twice the N
+    assert is_near(result, CASES[name].truth) and result.evaluations <= most_calls
     assert result.details["method"] == "importance" and not result.warnings
 
 
