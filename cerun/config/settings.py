@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from cerun.common import limits
 from cerun.common.wording import nearest
 from cerun.config.alpha import Alpha
+from cerun.engine.contracts.modes import Comparisons
 from cerun.engine.contracts.options import (
     Count,
     Natural,
@@ -60,24 +61,44 @@ class EstimationStop(Limits):
     )
 
 
-class Event(Options):
-    """The event whose probability is estimated: a score on one side of a threshold."""
+# One comparison, a list of them, or each under the name of its mode.
+Written = Annotated[dict[str, str] | list[str] | str, Field(min_length=1)]
 
-    alternatives = (("at_least",), ("at_most",))
+
+class Event(Options):
+    """The event whose probability is estimated: a score beyond a threshold, or comparisons."""
+
+    alternatives = (("at_least",), ("at_most",), ("any",), ("all",))
 
     at_least: Number | None = Field(None, description="The event is a score of at least this.")
     at_most: Number | None = Field(None, description="The event is a score of at most this.")
+    any: Written | None = Field(None, description="Or comparisons, of which at least one holds.")
+    all: Written | None = Field(None, description="Or comparisons that all hold.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_comparison(cls, data: Any) -> Any:
+        return {"any": data} if isinstance(data, str) else data
 
     @model_validator(mode="after")
     def _require_a_side(self) -> "Event":
-        if self.at_least is None and self.at_most is None:
-            raise ValueError("give at_least or at_most.")
+        if (self.at_least, self.at_most, self.any, self.all) == (None,) * 4:
+            raise ValueError("give at_least or at_most, or comparisons under any or all.")
         return self
 
     @property
     def threshold(self) -> float:
-        """The level gamma: whichever of `at_least` and `at_most` was given."""
+        """The level gamma: `at_least` or `at_most`, or 0 for the margin of comparisons."""
         return (self.at_least or 0) if self.at_most is None else self.at_most
+
+    @property
+    def comparisons(self) -> Comparisons | None:
+        """Those under `any` or `all`."""
+        if (written := self.any or self.all) is None:
+            return None
+        listed = [written] if isinstance(written, str) else written
+        texts = listed.items() if isinstance(listed, dict) else enumerate(listed)
+        return Comparisons(dict(texts), needs_all=self.all is not None)
 
 
 class Settings(Options):

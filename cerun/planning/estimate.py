@@ -10,10 +10,12 @@ from cerun.common.wording import counted
 from cerun.config.settings import CountSettings, EstimationSettings
 from cerun.engine.budget import Budget
 from cerun.engine.contracts.abilities import HasOwnEvent, inputs_for
+from cerun.engine.contracts.modes import FitsModes
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import FromNormals, StandardNormals
 from cerun.engine.estimate.intervals import LEAST_GUIDED_VARIANCE
+from cerun.engine.estimate.modes.levels import DRAWS_A_LIMIT_STATE
 from cerun.planning.allotments import (
     FITTING_SHARE,
     HARD_CASE_CALLS,
@@ -34,6 +36,7 @@ from cerun.planning.estimate_plan import (
 )
 from cerun.planning.limits import iteration_cap
 from cerun.planning.plan import Part, too_little_room
+from cerun.planning.tails import modes_of
 from cerun.planning.values import Values, value_in
 
 METHOD_NAMES = {
@@ -54,11 +57,9 @@ _WHY_CHECKED = (
 SHARE_A_LEVEL, LEAST_SIZE = 0.1, 10
 # With fewer levels, or iterations of a surrogate, than these, a run seldom gets anywhere.
 FEW_LEVELS, FEW_LEARNING_ITERATIONS = 5, 3
-# With at most this many inputs, all continuous, a defensive component seldom misses a region, and
-# an answer that could not be checked is no cause for a warning.
-FEW_INPUTS = 10
-# From this budget on, levels that call the model are safer than a surrogate among many inputs.
-ROOM_FOR_LEVELS = 5000
+# Among more than so many inputs, levels that call the model are safer than a surrogate. That holds
+# from this budget on, if it gives each limit state its draws.
+FEW_INPUTS, ROOM_FOR_LEVELS = 10, 5000
 # A surrogate learns from this share of a budget, but from so many calls at most, since kriging
 # takes time in the cube of its points.
 LEARNING_SHARE, MOST_LEARNING_CALLS = 0.45, 600
@@ -80,6 +81,9 @@ def fill_in(values: Values, problem: Problem) -> None:
     # 1. What the problem recommends, as far as that suits the method.
     if method == "splitting":
         recommended = {"sampler": recommended.get("sampler"), "N": SPLITTING_SIZE}
+    limit_states = _followed(problem, lambda key: getattr(values.checked, key, None))
+    if limit_states and "N1" not in recommended:
+        recommended["N"] = max(recommended["N"], DRAWS_A_LIMIT_STATE * limit_states)
     values.recommend(recommended)
     if method in TEXTBOOK_METHODS and not values["surrogate"]:
         # None is the plainest sampler for the space.
@@ -126,12 +130,22 @@ def plan_for(settings: CountSettings, problem: Problem, sampler: Sampler) -> Est
         plan = replace(plan, name=f"{plan.name}, after a first look for the quantile")
         # Splitting loses no region. The levels of importance sampling waste no calls.
         is_cramped = budget and budget < ROOM_FOR_CHECK and method in ("auto", "importance")
-        if can_split and not (is_cramped and cap):
+        if can_split and not (is_cramped and cap) and not plan.has(LEARNING):
             plan = replace(plan, parts=(Part(ROUGH_LOOK, "a first look by splitting"), *plan.parts))
-    is_risky = problem.space.size > FEW_INPUTS or bool(getattr(problem.space, "cuts", 0))
-    plan = replace(plan, may_lose_regions=is_risky)
+    count = _followed(problem, lambda key: getattr(settings, key, None))
+    if count and cap and isinstance(sampler, FitsModes):
+        reason = f"The event has {count:,} limit states. Each is followed from the same calls."
+        plan = replace(plan, follows_modes=True, reasons=(*plan.reasons, reason))
     is_default = can_check and settings.sampler.get("name") in DEFAULT_SAMPLERS
     return with_enumeration(plan, settings, problem) if is_default else plan
+
+
+def _followed(problem: Problem, value: Callable[[str], Any]) -> int:
+    """The number of limit states that can have levels of their own; 0 unless there are several."""
+    if value("method") not in ("auto", "importance"):
+        return 0
+    modes = modes_of(problem, value("event"), value("quantile"))
+    return modes.count if modes and modes.count > 1 else 0
 
 
 def learning_calls(budget: int | None) -> int:
@@ -153,8 +167,8 @@ def _bar_to_surrogate(
     """
     budget = value("stop.max_evaluations")
     inputs, calls = problem.space.size, learning_calls(budget)
-    if not value("event") or not isinstance(problem.space, FromNormals):
-        return "it needs `event`, and inputs that are a function of normals"
+    if not (value("event") or value("quantile")) or not isinstance(problem.space, FromNormals):
+        return "it needs an event or a quantile, and inputs that are a function of normals"
     if (
         value("method") != "auto"
         or sampler not in DEFAULT_SAMPLERS
@@ -167,7 +181,8 @@ def _bar_to_surrogate(
         return "there is no budget of calls to save"
     if CALLS_AN_INPUT * inputs > calls:
         return f"{calls:,} calls cannot teach it {counted(inputs, 'input')}"
-    if inputs > FEW_INPUTS and budget >= ROOM_FOR_LEVELS:
+    for_modes = DRAWS_A_LIMIT_STATE * _followed(problem, value) / SHARE_A_LEVEL
+    if inputs > FEW_INPUTS and budget >= max(ROOM_FOR_LEVELS, min(for_modes, ROOM_FOR_CHECK)):
         return f"among more than {FEW_INPUTS} inputs, this budget is safer spent on levels"
     wanted = max(
         value("N1") or 0, LEAST_GUIDED_VARIANCE / max(value("stop.relative_error") or 1, 1e-9) ** 2

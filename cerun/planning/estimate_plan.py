@@ -19,8 +19,8 @@ class EstimatePlan(Plan):
 
     # As the config names it. A count has `auto`.
     method: str
-    # Whether the inputs are so many, or of such a kind, that an unchecked answer is in doubt.
-    may_lose_regions: bool = False
+    # Whether each limit state of the event has levels of its own.
+    follows_modes: bool = False
     # With a surrogate: the iterations in which it learns, and the calls that its check may take.
     learning_iterations: int = 0
     calls_for_check: int | None = None

@@ -6,6 +6,7 @@ from typing import Any
 from cerun.config.document import Document
 from cerun.config.settings import Event, EventOrQuantile, SearchSettings, Settings
 from cerun.config.validation import choose_alternative, validate
+from cerun.engine.contracts.modes import Comparisons
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.planning.plan import Plan
@@ -35,6 +36,17 @@ def settings_for(
     return validate(kind, data, document), usual
 
 
+def comparisons_in(document: Document) -> Comparisons | None:
+    """The comparisons of the config's event, if it has some. A model is built with those."""
+    event = _event_or_quantile(document.data, document).get("event")
+    if not isinstance(event, str) and not (
+        isinstance(event, dict) and event.keys() & {"any", "all"}
+    ):
+        return None
+    written = {"any": event} if isinstance(event, str) else event
+    return validate(Event, written, document, "event").comparisons
+
+
 def plan_for(settings: Settings, problem: Problem, sampler: Sampler) -> Plan:
     """The plan that follows from the settings' values. It reads no config, file or clock."""
     plan: Plan = _planner(settings).plan_for(settings, problem, sampler)
@@ -54,8 +66,12 @@ def _planner(settings: Settings) -> Any:
 
 def _given(kind: type[Settings], document: Document) -> Keys:
     """The config's keys, less those that are null or that an override has displaced."""
-    given = choose_alternative(Settings, document.data, document)
-    given = choose_alternative(EventOrQuantile, given, document)
+    given = _event_or_quantile(choose_alternative(Settings, document.data, document), document)
+    return {k: v for k, v in given.items() if v is not None or k not in kind.model_fields}
+
+
+def _event_or_quantile(data: Keys, document: Document) -> Keys:
+    given = choose_alternative(EventOrQuantile, data, document)
     if isinstance(given.get("event"), dict):
         given["event"] = choose_alternative(Event, given["event"], document, "event")
-    return {k: v for k, v in given.items() if v is not None or k not in kind.model_fields}
+    return given

@@ -7,7 +7,7 @@ from typing import Any
 
 from cerun.common.wording import counted
 from cerun.errors import InputError
-from cerun.plots import inputs, panels, variables
+from cerun.plots import breakdown, inputs, panels, variables
 from cerun.plots.canvas import Picture, unframed
 from cerun.result import EstimateResult
 from cerun.runner.viewing import experiment_to_view
@@ -48,8 +48,11 @@ def _own_panels(trace: Trace, live: Mapping[str, Any]) -> list[panels.Panel | No
             by_name = inputs.distributions(experiment, trace) or inputs.tilts(experiment, trace)
     if course := variables.course_of(experiment, trace) if experiment else None:
         by_name = variables.means(course)
+    details = trace.result.details if isinstance(trace.result, EstimateResult) else {}
     return [
         panels.exceedance(trace),
+        breakdown.modes(details),
+        breakdown.sensitivities(details),
         *by_name,
         None if by_name else panels.parameters(trace),
         variables.landscape(course, trace) if course else None,

@@ -53,7 +53,7 @@ def distributions(experiment: Experiment, trace: Trace) -> list[Panel]:
         label: dict(zip(space.names, _columns(distribution, rows), strict=True))
         for label, rows in samples.items()
     }
-    are_all = space.size <= 2 * MOST_STRIPS
+    are_all = len(space.names) <= 2 * MOST_STRIPS
     shown = space.names if are_all else [*(details.get("drivers") or space.names)][:MOST_STRIPS]
 
     def panel(names: list[str]) -> Panel:
@@ -64,7 +64,9 @@ def distributions(experiment: Experiment, trace: Trace) -> list[Panel]:
                 if name in point:
                     strip.axvline(point[name], color="C3", linewidth=1.2, label="design point")
             own[0].set_title(
-                "the random inputs" if are_all else f"{len(names)} of {space.size:,} random inputs"
+                "the random inputs"
+                if are_all
+                else f"{len(names)} of {len(space.names):,} random inputs"
             )
             legend_below(own[-1], inches=0.25)
 

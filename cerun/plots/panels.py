@@ -160,8 +160,10 @@ def exceedance(trace: Trace) -> Panel | None:
 
     def draw(axes: Axes) -> None:
         band = np.array([row["ci95"] for row in rows]).T
-        axes.fill_between(levels, *band, color="C0", alpha=0.25, linewidth=0, label="95% band")
-        axes.plot(levels, chances, ".-C0", markersize=3)
+        is_exact = result.stop_reason == "exact"
+        if not is_exact:
+            axes.fill_between(levels, *band, color="C0", alpha=0.25, linewidth=0, label="95% band")
+        axes.plot(levels, chances, ".-C0", markersize=3, label="exact" * is_exact)
         if quantile := result.details.get("quantile"):
             axes.plot(
                 [result.estimate or 0], min(quantile, 1 - quantile), "oC3", label="the quantile"

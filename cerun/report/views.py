@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cerun.common.wording import counted
+from cerun.common.wording import counted, listing, shortened
 from cerun.engine.evaluation.ranking import elite_count
 from cerun.planning.plan import Plan
+from cerun.report.breakdown import change_rows, mode_rows
 from cerun.report.numbers import show_number, show_power, show_value
 from cerun.report.rankings import with_rankings
 from cerun.result import Z_95, EstimateResult, Result, SolveResult
@@ -38,7 +39,7 @@ def settings_rows(
     if in_full and own:
         rows.insert(1, ("options", show_value(own)))
     if event := config.pop("event", None):
-        rows.append(("event", f"{about['value_label']} {show_value(event).replace('_', ' ')}"))
+        rows.append(("event", _event_words(event, about["value_label"])))
     if quantile := config.pop("quantile", None):
         rows.append(("quantile", f"{quantile} of the {about['value_label']}"))
     stop = {rule: value for rule, value in config.pop("stop").items() if value is not None}
@@ -54,6 +55,16 @@ def settings_rows(
     if reference:
         rows.append(("reference", show_value({k: v for k, v in reference.items() if k != "note"})))
     return [*rows, ("seed", str(seed))] if with_seed else rows
+
+
+def _event_words(event: Mapping[str, Any], score: str) -> str:
+    ((key, written),) = event.items()
+    if key not in ("any", "all"):
+        return f"{score} {key.replace('_', ' ')} {show_value(written)}"
+    listed = [written] if isinstance(written, str) else written
+    named = [f"{k} ({v})" for k, v in listed.items()] if isinstance(listed, dict) else listed
+    joined = listing((shortened(own, 80) for own in named), "or" if key == "any" else "and", most=6)
+    return f"all of {joined}" if key == "all" else joined
 
 
 def plan_rows(plan: Plan) -> Rows:
@@ -141,7 +152,7 @@ def _estimate_rows(result: EstimateResult) -> Rows:
         rows.append(
             ("failed calls", f"{outside} if outside the event (unsafe), {inside} if inside")
         )
-    rows += _tail_rows(details)
+    rows += mode_rows(details) + change_rows(details) + _tail_rows(details)
     if details.get("crude_draws"):
         rows.append(("crude draws", f"{details['crude_draws']:.2g} for the same error"))
     if drivers := details.get("drivers"):

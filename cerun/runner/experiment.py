@@ -11,13 +11,14 @@ from cerun.common.cautions import collecting_cautions
 from cerun.common.wording import listing, nearest
 from cerun.config.document import Document
 from cerun.engine.contracts.abilities import FollowsBudget, HasIdleOptions
-from cerun.engine.contracts.parts import model_of
+from cerun.engine.contracts.modes import ComparisonError
+from cerun.engine.contracts.parts import ProblemInParts, model_of
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.contracts.spaces import Space
 from cerun.errors import InputError
 from cerun.formats.files.text import shown
-from cerun.planning.settings import plan_for, settings_for
+from cerun.planning.settings import comparisons_in, plan_for, settings_for
 from cerun.registry import PROBLEMS, SAMPLERS
 from cerun.runner.documents import document_of
 from cerun.runner.idle import departures, idle_cautions
@@ -120,7 +121,7 @@ def resolve(document: Document, command: str | None = None) -> Experiment:
 
 def _resolved(document: Document, command: str | None) -> Experiment:
     problem_choice = choose(PROBLEMS, _problem_section(document), document)
-    problem = problem_choice.build(document)
+    problem = _built(problem_choice, document)
     _check_contract(problem, document)
     command = _checked_command(command, problem, problem_choice.name, document)
     task = task_for(command)
@@ -169,6 +170,20 @@ def _resolved(document: Document, command: str | None) -> Experiment:
         | sampler_choice.files()
         | {f"problem.{key}": path for key, path in own_files.items()},
     )
+
+
+def _built(choice: PluginChoice[Problem], document: Document) -> Problem:
+    if (event := comparisons_in(document)) is None:
+        return choice.build(document)
+    if not issubclass(choice.plugin, ProblemInParts):
+        message = "only the problem `model` has names to compare. Give at_least or at_most."
+        raise document.error(("event",), message)
+    try:
+        return choice.build(document, event=event)
+    except ComparisonError as error:
+        side = "all" if event.needs_all else "any"
+        place = () if error.key is None or len(event.texts) == 1 else (side, error.key)
+        raise document.error(("event", *place), str(error)) from None
 
 
 def _problem_section(document: Document) -> dict[str, Any]:

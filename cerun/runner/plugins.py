@@ -27,12 +27,12 @@ class PluginChoice(Generic[Plugin]):
     plugin: type[Plugin]
     options: Options
 
-    def build(self, document: Document, *arguments: Any) -> Plugin:
+    def build(self, document: Document, *arguments: Any, **keywords: Any) -> Plugin:
         """Construct the plugin. Whatever that raises is blamed on its place in the config."""
         construct: Callable[..., Plugin] = self.plugin
         try:
             with document.blaming(self.kind):
-                return construct(*arguments, self.options)
+                return construct(*arguments, self.options, **keywords)
         except InputError:
             raise
         except Exception as error:

@@ -62,6 +62,10 @@ def _estimate(state: Data) -> Data:
 def _importance(state: Data) -> Data:
     pieces = state.get("pieces", {})
     fit = {k: state[k] for k in ("params", "level", "rough", "stalled", "design") if k in state}
+    if design := fit.get("design"):
+        losses = design["losses"] | {"shape": [*design["losses"]["shape"], 1]}
+        trend = {key: design.pop(key) for key in ("warp", "pieces")}
+        fit["design"] = design | {"losses": losses, "trends": [trend]}
     final = {
         "rounds": state["rounds"],
         "terms": state["final"],

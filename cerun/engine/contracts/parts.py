@@ -20,7 +20,9 @@ from cerun.common.failed_calls import FailedCalls
 from cerun.common.wording import shortened
 from cerun.engine.arrays import Array, Moments, Parameters
 from cerun.engine.contracts.constraints import Constraints
+from cerun.engine.contracts.modes import Comparisons, Modes
 from cerun.engine.contracts.problem import Answer, Counts, Problem, Scores
+from cerun.engine.contracts.sensitivity import ScoreFunction
 
 
 class Simulator:
@@ -106,6 +108,10 @@ class JointDistribution:
         """Each input's own parameters, from those of the sampler `own_family`."""
         return {}
 
+    def score_function(self) -> ScoreFunction | None:
+        """How the inputs' log density changes with their parameters, if that is known."""
+        return None
+
     def tail_limit(self) -> tuple[float, str]:
         """The chance that an input lies beyond where its tail is computed right, and its name."""
         return 0.0, ""
@@ -120,10 +126,14 @@ class JointDistribution:
 
 
 class Responses:
-    """The score and the constraints, as far as they can be had apart from a call."""
+    """The score, the constraints and the modes, as far as they can be had apart from a call."""
 
     # The constraints one by one. None also where the problem reports only a violation.
     constraints: Constraints | None = None
+
+    def modes(self, larger_is_better: bool) -> Modes | None:
+        """The failure modes of an event on this side of the score, as far as they are known."""
+        return None
 
     def of_told(self, candidates: Array, told: Any) -> Any:
         """The scores of candidates, from what the caller of ask and tell has computed."""
@@ -182,6 +192,10 @@ class ProblemInParts(Problem):
     """A problem with parts of its own."""
 
     parts: ModelParts
+
+    @abstractmethod
+    def __init__(self, options: Any, event: Comparisons | None = None) -> None:
+        """An event that is written as comparisons takes the place of its score."""
 
     @abstractmethod
     def score_each(self, samples: Array, seeds: Array) -> Array | Scores:

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from enum import Enum
 
+import numpy as np
+
+from cerun.engine.arrays import Array
 from cerun.result import Z_95
 
 # Above this relative error, a mean's skew matters to its interval.
@@ -81,6 +84,26 @@ def around_excess(excess: float, relative_error: float, draws: float) -> tuple[f
     """The interval of the mean excess over a level. Missed far draws can only raise it."""
     reach = _reach(draws) * _log_error(relative_error)
     return excess * (1 - reach), excess * math.exp(reach)
+
+
+def around_weighted_count(totals: Array, variances: Array, weights: Array) -> tuple[Array, Array]:
+    """The gamma intervals of sums of few weighted draws, or of none (Fay and Feuer, 1997).
+
+    The upper end allows for one more draw, of a typical weight.
+    """
+    from scipy.special import gammaincinv
+
+    def end(means: Array, spreads: Array, chance: float) -> Array:
+        scales = np.maximum(spreads, 1e-12 * means**2) / np.maximum(means, 1e-300) + 1e-300
+        return np.where(means > 0, scales * gammaincinv(means / scales, chance), 0)
+
+    return end(totals, variances, 0.025), end(totals + weights, variances + weights**2, 0.975)
+
+
+def around_ratios(ratios: Array, errors: Array, draws: float) -> list[list[float]]:
+    """The intervals of ratios of sums over so many effective draws."""
+    ends: list[list[float]] = (ratios[:, None] + _reach(draws) * np.outer(errors, [-1, 1])).tolist()
+    return ends
 
 
 def least_if_no_miss(chance: float, draws: int) -> float:

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cerun.engine.arrays import Array, effective_size, relative_weights
+from cerun.engine.contracts.modes import ModeWeights
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.estimate.diagnostics import is_top_heavy
+from cerun.engine.estimate.modes.levels import ModeClimb, ModeLevels
 from cerun.engine.estimate.quantities import Expectation, Probability
+from cerun.engine.estimate.thresholds import next_level
 from cerun.engine.evaluation.batch import Batch
 
 # A sample whose effective size is this share of its size needs no better sampler.
@@ -32,6 +35,8 @@ class Level:
     is_last: bool = False
     # For a simulation that stops at a level: how far this one lies beyond the last.
     stride: float | None = None
+    # Where modes are followed: the level of each. `gamma` is then the furthest of them.
+    modes: ModeLevels | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,8 @@ class Target:
     is_optimal: bool = False
     # The sampler is good as it is, and is not fitted again.
     is_reached: bool = False
+    # Where modes are followed: the weights for each, which the fit then takes in place of `logs`.
+    by_mode: ModeWeights | None = None
 
 
 # From the last level and its sample to the next; None where the sample shows no way forward.
@@ -90,6 +97,38 @@ class Multilevel:
         is_last = at_event and (not self.refits or _is_refitted(last, logs))
         level = Level(gamma, fits_at_event=last.fits_at_event + at_event, is_last=is_last)
         return Target(level, logs, is_optimal=is_last)
+
+
+@dataclass(frozen=True)
+class ByMode:
+    """The textbook's levels for each limit state on its own, with a second fit at the event."""
+
+    climb: ModeClimb
+    # The losses of a batch, with a column for each limit state.
+    limit_states: Callable[[Batch], Array]
+
+    def __call__(self, last: Level, sample: LevelSample) -> Target | None:
+        threshold, losses = self.climb.threshold, sample.ranked.losses
+        hits, log_ratios = (
+            Probability(threshold).terms(losses).rows,
+            sample.log_ratios_at(slice(None)),
+        )
+        at_event = _only(hits, log_ratios)
+        if _is_likely(sample, hits):
+            return Target(Level(threshold, is_last=True), at_event, is_reached=True)
+        if not (step := self.climb.step(last.modes, self.limit_states(sample.ranked), log_ratios)):
+            return None
+        levels, weights = step
+        if levels.have_arrived:
+            fits, is_last = last.fits_at_event + 1, _is_refitted(last, at_event)
+            level = Level(threshold, fits_at_event=fits, is_last=is_last, modes=levels)
+            return Target(level, at_event, by_mode=weights)
+        is_elite = weights.logs[:, : 1 if self.climb.modes.needs_all else None] > -np.inf
+        rows = np.flatnonzero(is_elite.any(axis=1))
+        reached = losses[rows].max() if self.climb.modes.needs_all else levels.gammas.min()
+        gamma = max(min(float(reached), math.inf if last.gamma is None else last.gamma), threshold)
+        level = Level(gamma, fits_at_event=last.fits_at_event, modes=levels)
+        return Target(level, _only(rows, log_ratios), by_mode=weights)
 
 
 @dataclass(frozen=True)
@@ -150,27 +189,6 @@ class ByMagnitude:
         # A score that is mostly 0 is first met by a few lucky draws, and needs more fits.
         allowed = (self.most_fits or math.inf) + (MOST_REFITS if draws < STEADY_DRAWS else 0)
         return Target(Level(fits_at_event=fits, is_last=fits >= allowed), logs, is_optimal=True)
-
-
-def next_level(
-    losses: Array, elite_size: int, previous: float | None, threshold: float
-) -> float | None:
-    """The loss that the elite reaches, but not past the event's. None if no draw got any further.
-
-    Where ties or a slow family keep the elite's quantile from moving, the level goes to the
-    median of the draws that did get further.
-    """
-    if not len(losses):
-        return None
-    ordered = np.sort(losses)
-    quantile = float(ordered[min(elite_size, len(ordered)) - 1])
-    if quantile <= threshold:
-        return threshold
-    behind = float(ordered[-1]) if previous is None else previous
-    if quantile < behind:
-        return quantile
-    further = ordered[ordered < behind]
-    return max(threshold, float(further[len(further) // 2])) if len(further) else None
 
 
 def weighted_draws(sampler: Sampler, logs: Array) -> tuple[Array | slice, Array]:

@@ -22,7 +22,8 @@ from cerun.engine.estimate.tail.curve import FEWEST_DRAWS_A_ROW, curve_of, quant
 from cerun.engine.steps import Step, Totals, renumbered, sum_of
 
 # The level that is aimed at is this many times as likely, which allows for the rough look's error.
-AIM = 3
+# A surrogate is more precise, and its few calls must not be spent short of the quantile.
+AIM, AIM_BY_SURROGATE = 3, 1.3
 MOST_AIMS = 4
 # A quantile is well shown by so many effective draws, or by this share of those at the aim.
 ENOUGH_DRAWS, ENOUGH_SHARE = 50, 0.1
@@ -152,6 +153,6 @@ class QuantileSearch(Estimator[QuantileState]):
         return math.nextafter(state.threshold, -math.inf)
 
 
-def aimed_chance(chance: float) -> float:
+def aimed_chance(chance: float, factor: float = AIM) -> float:
     """The probability of the event to aim at, for a quantile whose tail has this `chance`."""
-    return min(AIM * chance, 0.9)
+    return min(factor * chance, 0.9)

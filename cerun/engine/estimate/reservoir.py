@@ -33,11 +33,17 @@ class Reservoir:
         most = _room(points)
         rows = np.argpartition(-priorities, most)[:most] if len(logs) > most else slice(None)
         # Half the digits are plenty, and a trace holds these.
-        parts = [points[rows].astype(np.float32), losses[rows], logs[rows], priorities[rows]]
-        if earlier:
-            parts = [*map(np.concatenate, zip(vars(earlier).values(), parts, strict=True))]
-        order = np.argsort(-parts[-1], kind="stable")[:most]
-        return Reservoir(*(part[order] for part in parts))
+        own = Reservoir(points[rows].astype(np.float32), losses[rows], logs[rows], priorities[rows])
+        return earlier.merged(own) if earlier else own._ranked()
+
+    def merged(self, other: Reservoir) -> Reservoir:
+        """A reservoir of the points of both."""
+        both = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Reservoir(*map(np.concatenate, both))._ranked()
+
+    def _ranked(self) -> Reservoir:
+        order = np.argsort(-self.priorities, kind="stable")[: _room(self.points)]
+        return Reservoir(*(part[order] for part in vars(self).values()))
 
     def weighted(self) -> tuple[Array, Array, Array]:
         """The points, their losses, and the logarithms of the weights that they stand for."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.estimate.accumulator import Accumulator
+from cerun.engine.estimate.breakdown import Breakdown
 from cerun.engine.estimate.exceedance import Exceedance, GrowingPiece
 from cerun.engine.estimate.guided.guide import Design
 from cerun.engine.estimate.ledger import Ledger
@@ -33,6 +34,8 @@ class Fit:
     pieces: tuple[Exceedance, ...] = ()
     # Where a surrogate guides the levels: the calls that it is fitted to.
     design: Design | None = None
+    # Where it is to find a quantile: the level that it is aimed at for now.
+    aim: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class FinalDraws:
     # The exceedance curve within the event; and on the way to it, if no level has given that.
     within: GrowingPiece = field(default_factory=GrowingPiece)
     outside: GrowingPiece = field(default_factory=GrowingPiece)
+    breakdown: Breakdown = field(default_factory=Breakdown)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +58,12 @@ class SplittingState:
     """The pilot, and then the runs that follow its levels."""
 
     pilot: Pilot | None = None
-    # The run that is under way; and the number, terms and exceedance curve of the finished ones.
+    # The run that is under way; and the number, sums and exceedance curve of the finished ones.
     run: SplittingRun | None = None
     runs: int = 0
     terms: Accumulator = field(default_factory=Accumulator)
     pieces: LevelPieces = field(default_factory=dict)
+    breakdown: Breakdown = field(default_factory=Breakdown)
     # The calls of the runs that have followed this pilot.
     run_calls: int = 0
     # The steps of the pilots and the runs together. Each has its own random key.
@@ -78,6 +83,7 @@ class Enumerated:
     # The calls that repeated a state, and whether any of them gave another score.
     repeats: int = 0
     is_random: bool = False
+    breakdown: Breakdown = field(default_factory=Breakdown)
 
 
 @dataclass(frozen=True, eq=False)

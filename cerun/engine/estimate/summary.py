@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 from cerun.engine.arrays import Parameters
 from cerun.engine.budget import Budget
 from cerun.engine.estimate.accumulator import SampleMean
+from cerun.engine.estimate.breakdown import Breakdown
 from cerun.engine.estimate.exceedance import Exceedance
 from cerun.engine.estimate.outcomes import Outcomes
 from cerun.engine.steps import Loop, State
@@ -105,6 +106,9 @@ class Summary:
     # In their place, where every outcome was scored: the distribution of the loss.
     outcomes: Outcomes | None = None
     quantile: Quantile | None = None
+    breakdown: Breakdown = field(default_factory=Breakdown)
+    # The positions of limit states whose losses never varied, and so gave the levels no lead.
+    flat_limit_states: tuple[int, ...] = ()
     # The parameters of the density that the final sample was drawn from.
     parameters: Parameters | None = None
 

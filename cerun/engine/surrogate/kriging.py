@@ -2,6 +2,9 @@
 
 The covariance is Matern's of order 5/2 with a length for each input, plus linear and quadratic
 trends, which carry the prediction beyond the points, plus a nugget for noise and kinks.
+
+Values may have several columns. Those share the covariance, each in its own unit, so that dozens
+of them take little longer than one.
 """
 
 from __future__ import annotations
@@ -31,8 +34,8 @@ class Kriging:
 
     points: Array
     hyperparameters: Array
-    _centre: float
-    _unit: float
+    _centre: Array
+    _unit: Array
     # The inverse of the covariance's Cholesky factor, and its own inverse times the values.
     _whitening: Array
     _weights: Array
@@ -46,7 +49,7 @@ class Kriging:
         return Kriging(points, hyperparameters, centre, unit, whitening, weights)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        """The mean and the standard deviation of a new observation at each point."""
+        """The mean and the standard deviation of a new observation, in the values' columns."""
         blocks = np.array_split(points, 1 + len(points) * len(self.points) // BLOCK_CELLS)
         means, deviations = zip(*map(self._predict_block, blocks), strict=True)
         return np.concatenate(means), np.concatenate(deviations)
@@ -61,7 +64,8 @@ class Kriging:
         prior = 1 + process + linear * squares.mean(axis=1)
         prior += quadratic * np.square(squares).mean(axis=1)
         variance = np.maximum(prior - np.einsum("ij,ij->i", explained, explained), 0) + nugget
-        return self._centre + self._unit * (cross @ self._weights), self._unit * np.sqrt(variance)
+        means = self._centre + self._unit * (cross @ self._weights)
+        return means, np.multiply.outer(np.sqrt(variance), self._unit)
 
 
 def likeliest_hyperparameters(points: Array, values: Array, start: Array | None) -> Array:
@@ -74,7 +78,7 @@ def likeliest_hyperparameters(points: Array, values: Array, start: Array | None)
     found = minimize(
         _misfit,
         table[:, 0] if start is None else np.clip(start, table[:, 1], table[:, 2]),
-        args=(points, (values - centre) / unit),
+        args=(points, ((values - centre) / unit).reshape(len(points), -1)),
         jac=True,
         method="L-BFGS-B",
         bounds=table[:, 1:],
@@ -83,8 +87,10 @@ def likeliest_hyperparameters(points: Array, values: Array, start: Array | None)
     return np.asarray(found.x)
 
 
-def _standardising(values: Array) -> tuple[float, float]:
-    return float(values.mean()), float(values.std()) or 1.0
+def _standardising(values: Array) -> tuple[Array, Array]:
+    """A column that is constant is taken as certain, unless there is no other."""
+    spreads = values.std(axis=0)
+    return values.mean(axis=0), np.where(spreads > 0, spreads, 1e-12 if spreads.any() else 1.0)
 
 
 class _Covariance:
@@ -121,12 +127,12 @@ def _whitening(covariance: Array) -> Array:
 
 
 def _misfit(hyperparameters: Array, points: Array, values: Array) -> tuple[float, Array]:
-    """Minus the logarithm of the posterior, and its gradient."""
+    """Minus the logarithm of the posterior for the average column, and its gradient."""
     covariance = _Covariance(points, points, hyperparameters)
     whitening = _whitening(covariance.of_observations)
     inverse = whitening.T @ whitening
-    weights = inverse @ values
-    pull = (inverse - np.outer(weights, weights)) / 2
+    weights, columns = inverse @ values, values.shape[1]
+    pull = (inverse - weights @ weights.T / columns) / 2
     by_variance = [
         *(np.vdot(pull, part) for part in covariance.parts),
         covariance.nugget * np.trace(pull),
@@ -136,5 +142,6 @@ def _misfit(hyperparameters: Array, points: Array, values: Array) -> tuple[float
         slopes.sum(axis=1) @ np.square(scaled) - (scaled * (slopes @ scaled)).sum(axis=0)
     )
     apart = (hyperparameters[4:] - hyperparameters[4:].mean()) / LENGTH_SPREAD
-    misfit = values @ weights / 2 - np.log(np.diagonal(whitening)).sum() + apart @ apart / 2
+    misfit = np.vdot(values, weights) / columns / 2 - np.log(np.diagonal(whitening)).sum()
+    misfit += apart @ apart / 2
     return float(misfit), np.concatenate([by_variance, by_length + apart / LENGTH_SPREAD])

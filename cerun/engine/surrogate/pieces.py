@@ -35,12 +35,14 @@ class Pieces:
         return np.asarray((_features(points) @ self.coefficients.T).argmin(axis=1))
 
 
-def fit_pieces(points: Array, values: Array, sign: float) -> tuple[Pieces, float]:
+def fit_pieces(
+    points: Array, values: Array, sign: float, most: int = MOST_PIECES
+) -> tuple[Pieces, float]:
     """Fit as many pieces as give the least Bayesian information criterion, and give that too.
 
     The values are taken as the least of the pieces for `sign` 1, and as the greatest for -1.
     """
-    coefficients, criterion = _Fit(points, sign * values).grown(MOST_PIECES)
+    coefficients, criterion = _Fit(points, sign * values).grown(most)
     return Pieces(coefficients, sign), criterion
 
 

@@ -15,6 +15,7 @@ from cerun.formulas.constants import names_in
 from cerun.formulas.constraints import USUAL_TOLERANCE, ConstraintReader
 from cerun.formulas.parser import Parser
 from cerun.problems.model.calls.outputs import Outputs
+from cerun.problems.model.definitions import Definitions
 from cerun.problems.model.evaluation import evaluated
 from cerun.problems.model.layout import Layout
 from cerun.problems.model.options import ModelOptions
@@ -33,7 +34,13 @@ class ModelConstraints(Constraints):
     """
 
     def __init__(
-        self, options: ModelOptions, parser: Parser, layout: Layout, exact: Layout, outputs: Outputs
+        self,
+        options: ModelOptions,
+        definitions: Definitions,
+        parser: Parser,
+        layout: Layout,
+        exact: Layout,
+        outputs: Outputs,
     ) -> None:
         self._layout, self._outputs, self._texts = exact, outputs, options.constraints
         self._evaluated = partial(evaluated, layout, outputs)
@@ -48,7 +55,8 @@ class ModelConstraints(Constraints):
                 self._activities.append(reader.activity(text))
                 margins.append(reader.margins(text))
         # Those that name no output need no call, and their margins come first.
-        is_known = [names_in(text).isdisjoint(outputs.sizes) for text in self._texts]
+        read = (definitions.behind(names_in(text)) for text in self._texts)
+        is_known = [names.isdisjoint(outputs.sizes) for names in read]
         self._known_margins = [m.term for own in compress(margins, is_known) for m in own]
         self.known = sum(term.size for term in self._known_margins)
         order = sorted(range(len(margins)), key=lambda at: not is_known[at])

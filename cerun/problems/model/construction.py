@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 
+from cerun.engine.contracts.modes import ComparisonError, Comparisons
 from cerun.errors import OptionError
 from cerun.formulas.constants import require_names
 from cerun.problems.model.calls.function_simulator import USE_STREAMS, FunctionSimulator
 from cerun.problems.model.calls.outputs import Outputs
 from cerun.problems.model.calls.program_simulator import ProgramSimulator
 from cerun.problems.model.calls.simulator import ModelSimulator
-from cerun.problems.model.inputs.distributions import RandomVariable
+from cerun.problems.model.definitions import Definitions
+from cerun.problems.model.inputs.joint_map import JointMap
 from cerun.problems.model.inputs.layout import random_layout
 from cerun.problems.model.inputs.streams import StreamFamily
 from cerun.problems.model.layout import Layout, fixed_slot
@@ -18,7 +20,9 @@ from cerun.problems.model.stream_layout import with_streams
 from cerun.problems.model.variables import DecisionVariable, FixedVariable
 
 
-def layout_of(options: ModelOptions, families: Mapping[str, StreamFamily]) -> Layout:
+def layout_of(
+    options: ModelOptions, joint: JointMap | None, families: Mapping[str, StreamFamily]
+) -> Layout:
     """Where each variable lies in a row. `families` has the distribution of each stream."""
     if not options.variables:
         advice = f" {USE_STREAMS}" * (options.function is not None)
@@ -32,23 +36,20 @@ def layout_of(options: ModelOptions, families: Mapping[str, StreamFamily]) -> La
             "it has no distribution, and others have. To estimate, give each variable one or a "
             "fixed value; to optimise, give none.",
         )
-    misplaced = "constraints" if random else "correlation"
-    if getattr(options, misplaced):
-        raise OptionError(misplaced, f"only `cerun {'solve' if random else 'estimate'}` has it.")
+    for key in ["constraints"] if random else ["correlation", "copula"]:
+        if getattr(options, key):
+            raise OptionError(key, f"only `cerun {'solve' if random else 'estimate'}` has it.")
     if not random and options.on_failure == "event":
         raise OptionError("on_failure", "only `cerun estimate` has an event. Use skip.")
-    layout = _random_layout(options, random, families) if random else decision_layout(decided)
+    layout = _random_layout(options, joint, families) if joint else decision_layout(decided)
     slots = layout.slots | {name: fixed_slot(variable) for name, variable in fixed.items()}
     return Layout(layout.space, {name: slots[name] for name in options.variables} | slots)
 
 
 def _random_layout(
-    options: ModelOptions,
-    random: Mapping[str, RandomVariable],
-    families: Mapping[str, StreamFamily],
+    options: ModelOptions, joint: JointMap, families: Mapping[str, StreamFamily]
 ) -> Layout:
-    plain = {name: variable for name, variable in random.items() if name not in families}
-    layout = random_layout(plain, options.correlation, options.correlation_kind == "pearson")
+    layout = random_layout(joint)
     if not families:
         return layout
     if options.function is None or options.vectorized:
@@ -58,15 +59,27 @@ def _random_layout(
 
 
 def simulator_of(
-    options: ModelOptions, exact: Layout, streams: Mapping[str, StreamFamily]
+    options: ModelOptions,
+    definitions: Definitions,
+    event: Comparisons | None,
+    exact: Layout,
+    streams: Mapping[str, StreamFamily],
 ) -> ModelSimulator:
-    """The simulator for the model's formula, function or program."""
-    outputs = _outputs_of(options)
-    if options.formula is not None:
+    """The simulator for the model's formula, function or program.
+
+    An event that compares formulas of the inputs needs none of the three.
+    """
+    outputs, makes_calls = _outputs_of(options), options.function or options.command
+    if options.formula is not None or (event and not makes_calls and not outputs.sizes):
         return ModelSimulator(options, exact, outputs)
-    if options.function is not None:
-        return FunctionSimulator(options, exact, outputs, streams)
-    return ProgramSimulator(options, exact, outputs)
+    if event and not outputs.sizes:
+        raise OptionError("outputs", "missing. Name those that the event's comparisons read.")
+    if options.function is None:
+        return ProgramSimulator(options, definitions, exact, outputs)
+    simulator = FunctionSimulator(options, exact, outputs, streams)
+    if event and simulator.stops_at_level:
+        raise ComparisonError(None, "a function that stops at `level` needs at_least or at_most.")
+    return simulator
 
 
 def _outputs_of(options: ModelOptions) -> Outputs:

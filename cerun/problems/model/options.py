@@ -130,6 +130,28 @@ class Output(Marker):
         return self
 
 
+class CopulaOptions(Options):
+    """How the random inputs are joined."""
+
+    name: Literal["normal", "student"] = Field(
+        "normal", description="Under student, inputs tend to be extreme together."
+    )
+    dof: Annotated[Number, Field(ge=1, le=1000)] | None = Field(
+        None, description="Student's degrees of freedom. The fewer, the stronger that tendency."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, data: Any) -> Any:
+        return {"name": data} if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.name == "student") != (self.dof is not None):
+            raise ValueError("dof goes with Student's copula: write {name: student, dof: 4}.")
+        return self
+
+
 class ModelOptions(Problem.Options):
     """The objective, as a formula, a function or a command, and the variables that it takes."""
 
@@ -174,6 +196,7 @@ class ModelOptions(Problem.Options):
     constants: dict[str, Constant] = Field(
         {}, description="Numbers, vectors and matrices for formulas, a function or templates."
     )
+    let: dict[str, Label] = Field({}, description="Formulas by name, for other formulas to use.")
     constraints: list[str] = Field([], description="Comparisons that must hold.")
     tolerance: NonNegative | None = Field(
         None, description="How nearly an equation must hold. Left out, 1e-6 or as suits its size."
@@ -184,6 +207,7 @@ class ModelOptions(Problem.Options):
     correlation_kind: Literal["normal", "pearson"] = Field(
         "normal", description="It is that of the copula's normals, or of the inputs themselves."
     )
+    copula: CopulaOptions | None = Field(None, description="Left out, it is the normal copula.")
     noisy: bool = Field(False, description="The same candidate scores differently each time.")
 
     @property

@@ -9,14 +9,17 @@ import numpy as np
 
 from cerun.common.wording import counted
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.modes import Comparisons
 from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.parts import JointDistribution, ModelParts, ProblemInParts
 from cerun.engine.contracts.problem import Answer, Batching, Scores
 from cerun.formulas.constants import require_names
 from cerun.problems.model.construction import layout_of, simulator_of
 from cerun.problems.model.defaults import search_settings
+from cerun.problems.model.definitions import SCORE, Definitions
 from cerun.problems.model.design_space import ModelDesignSpace
 from cerun.problems.model.inputs.joint import ModelDistribution
+from cerun.problems.model.inputs.layout import joint_map
 from cerun.problems.model.inputs.streams import family_of
 from cerun.problems.model.layout import NamedVariables
 from cerun.problems.model.options import ModelOptions
@@ -29,20 +32,29 @@ class Model(ProblemInParts):
     Options = ModelOptions  # type: ignore[assignment]
     commands: tuple[str, ...] = ("solve", "estimate")
 
-    def __init__(self, options: ModelOptions) -> None:
+    def __init__(self, options: ModelOptions, event: Comparisons | None = None) -> None:
+        """With an `event`, the score is that event's margin, which is at most 0 within it."""
         require_names(options.variables, "variables")
+        self._arguments = options, event
+        self._definitions = definitions = Definitions(options, event)
+        inputs, dependent = definitions.random_inputs()
+        self._options = options = options.model_copy(
+            update={"variables": options.variables | inputs}
+        )
         streams = {name: family_of(variable) for name, variable in options.streams.items()}
-        exact = layout_of(options, streams)
-        self._options, self._simulator = options, simulator_of(options, exact, streams)
+        plain = {name: variable for name, variable in inputs.items() if name not in streams}
+        joint = joint_map(plain, dependent, options) if inputs else None
+        exact = layout_of(options, joint, streams)
+        self._simulator = simulator_of(options, definitions, event, exact, streams)
         # The variables as a call gets them, after any rounding by an input deck.
         self._layout = layout = self._simulator.layout
-        self._responses = ModelResponses(options, layout, exact, self._simulator.outputs)
+        self._responses = ModelResponses(options, definitions, event, self._simulator, exact)
         self.space, self.goal, self.noisy = layout.space, options.goal, options.noisy
         self._distribution, self.commands = None, ("solve",)
         self.value_label = "minimum" if options.goal == "minimize" else "maximum"
-        if inputs := options.random_inputs:
-            self._distribution = ModelDistribution(inputs, streams, layout)
-            self.commands, self.value_label = ("estimate",), "score"
+        if joint:
+            self._distribution = ModelDistribution(inputs, joint, streams, layout)
+            self.commands, self.value_label = ("estimate",), "margin" if event else "score"
         self.parts = ModelParts(
             NamedVariables(layout),
             self._simulator,
@@ -53,7 +65,7 @@ class Model(ProblemInParts):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Its formulas do not pickle, so a copy is built from the options again."""
-        return Model, (self._options,)
+        return Model, self._arguments
 
     def score(self, samples: Array, rng: np.random.Generator) -> Array | Scores:
         return self._responses.scores(samples, self._simulator.calls(samples, rng))
@@ -78,7 +90,11 @@ class Model(ProblemInParts):
         if self._options.correlation is None:
             causes = ("problem.correlation",)
             yield Idle("problem.correlation_kind", "there is no correlation", causes)
-        yield from self._simulator.idle_options()
+        definitions = self._definitions
+        if self._arguments[1] and SCORE in definitions.trees.keys() - definitions.scored:
+            why = f"the event's comparisons do not read `{SCORE}`"
+            yield Idle(f"problem.{definitions.score_key}", why, ("event",))
+        yield from self._simulator.idle_options(definitions.used)
 
     def describe(self) -> str:
         size = sum(self._layout.slots[name].size for name in self._options.variables)

@@ -1,22 +1,27 @@
-"""A model's responses: its score and constraints, as formulas of variables and outputs."""
+"""A model's responses: its score, constraints and modes, as formulas of variables and outputs."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.modes import Comparisons, Modes
 from cerun.engine.contracts.parts import Responses
 from cerun.engine.contracts.problem import Scores, joined_counts
-from cerun.errors import OptionError
 from cerun.formulas import terms
-from cerun.formulas.constants import names_in, with_constants
-from cerun.formulas.parser import Parser
-from cerun.problems.model.calls.outputs import Outputs
-from cerun.problems.model.calls.simulator import Calls, ending_error, told_calls
+from cerun.formulas.constants import names_in
+from cerun.formulas.limit_states import LimitStateReader
+from cerun.formulas.parser import Parser, syntax_tree
+from cerun.formulas.terms import Term
+from cerun.problems.model.calls.simulator import Calls, ModelSimulator, ending_error, told_calls
 from cerun.problems.model.constraints import ModelConstraints
+from cerun.problems.model.definitions import Definitions
 from cerun.problems.model.evaluation import evaluated, values_of
 from cerun.problems.model.layout import Layout
+from cerun.problems.model.modes import modes_of_comparisons, modes_of_score
 from cerun.problems.model.options import ModelOptions
 
 
@@ -24,28 +29,48 @@ class ModelResponses(Responses):
     """The formulas of a model. Building it refuses any name that the model does not have."""
 
     def __init__(
-        self, options: ModelOptions, layout: Layout, exact: Layout, outputs: Outputs
+        self,
+        options: ModelOptions,
+        definitions: Definitions,
+        event: Comparisons | None,
+        simulator: ModelSimulator,
+        exact: Layout,
     ) -> None:
-        """`layout` reads the variables as a call gets them, and `exact` before any rounding."""
-        self._layout, self._outputs = layout, outputs
+        """`exact` reads the variables before a deck rounds them."""
+        self._layout, self._outputs = layout, outputs = simulator.layout, simulator.outputs
+        self._evaluated = partial(evaluated, layout, outputs)
         names = {
             name: terms.variable(name, s.shape, s.labels)
             for name, s in layout.slots.items()
             if name not in options.streams
         }
-        names |= {k: terms.variable(k, self._outputs.shape_of(k)) for k in self._outputs.sizes}
-        if taken := [name for name in options.constants if name in options.variables]:
-            raise OptionError(f"constants.{taken[0]}", "a variable has this name too.")
-        numbers = {k: v for k, v in options.constants.items() if not isinstance(v, str)}
-        noun = "variable" if options.formula else "variable or output"
-        parser = Parser(with_constants(names, numbers), noun)
-        self._constraints = ModelConstraints(options, parser, layout, exact, self._outputs)
+        names |= {k: terms.variable(k, outputs.shape_of(k)) for k in outputs.sizes}
+        noun = "variable or output" if outputs.sizes else "variable"
+        names = definitions.with_let(names, noun)
+        parser = Parser(names, noun)
+        self._let = {name: names[name] for name in options.let}
+        self._constraints = ModelConstraints(options, definitions, parser, layout, exact, outputs)
         self.constraints = self._constraints or None
-        of_outputs = options.score or next(iter(self._outputs.sizes), None)
-        written = of_outputs if options.formula is None else options.formula
-        self._used = names_in(written, *options.constraints)
-        with terms.blaming("score" if options.formula is None else "formula"):
-            self._score = None if written is None else parser.number(written)
+        self._used = definitions.scored | definitions.constrained
+        self._reader = LimitStateReader(parser, definitions.trees)
+        self._score: Term | None = None
+        self._written_modes: Modes | None = None
+        # With streams, a function that returns one number has it under a name of cerun's.
+        self._formula = definitions.score or next(iter(outputs.sizes), None)
+        if event:
+            self._written_modes, self._score = modes_of_comparisons(
+                event, self._reader, self._evaluated
+            )
+        elif self._formula is not None:
+            self._used |= names_in(self._formula)
+            with terms.blaming(definitions.score_key):
+                self._score = parser.number(self._formula)
+
+    def modes(self, larger_is_better: bool) -> Modes | None:
+        if self._written_modes or self._formula is None:
+            return self._written_modes
+        score = syntax_tree(self._formula)
+        return modes_of_score(score, larger_is_better, self._reader, self._evaluated)
 
     def scores(self, samples: Array, calls: Calls | None) -> Array | Scores:
         """The scores and violations of a sample. `calls` is None for a model that is a formula."""
@@ -103,9 +128,13 @@ class ModelResponses(Responses):
 
     def details(self, candidate: Array, outputs: Array) -> dict[str, Any]:
         """One candidate's outputs, and how it stands with the constraints."""
-        named = {"outputs": self._outputs.named(outputs)} if self._outputs.sizes else {}
-        return named | self._constraints.details(candidate, outputs)
+        named = self._outputs.named(outputs) if self._outputs.sizes else {}
+        values = values_of(self._layout, self._outputs, candidate[None], outputs[None])
+        for name, term in self._let.items():
+            with np.errstate(all="ignore"), suppress(terms.LengthError):
+                named[name] = term.evaluate(values).reshape(term.shape).tolist()
+        return ({"outputs": named} if named else {}) | self._constraints.details(candidate, outputs)
 
     def _scores_of(self, samples: Array, outputs: Array | None) -> Array:
         assert self._score is not None
-        return evaluated(self._layout, self._outputs, [self._score], samples, outputs)[:, 0]
+        return self._evaluated([self._score], samples, outputs)[:, 0]

@@ -17,6 +17,7 @@ from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.engine.random_keys import Purpose, RandomKey
 from cerun.errors import OptionError
 from cerun.planning.estimate_plan import LEARNING, EstimatePlan
+from cerun.planning.tails import is_upper_tail, modes_of
 from cerun.result import EstimateResult, json_data
 from cerun.runner.tasks import construction
 from cerun.runner.tasks.estimate_result import estimate_result
@@ -58,14 +59,16 @@ class EstimateTask(Task):
         failure_is_event = simulator.failure_is_event
         if failure_is_event and not has_tail:
             raise OptionError("problem.on_failure", "a mean has no event to count failures in.")
-        larger_is_better = event.at_most is None if event else quantile is None or quantile > 0.5
-        validation = ScoreValidation(larger_is_better, has_tail, failure_is_event)
+        validation = ScoreValidation(is_upper_tail(event, quantile), has_tail, failure_is_event)
+        modes = modes_of(problem, event, quantile)
         threshold = validation.loss(event.threshold) if event else None
         # In the decimals that the user wrote: as floats, 1 - 0.999999999 is off by 3e-8 of itself.
         tail_chance = quantile and min(quantile, float(1 - Fraction(repr(quantile))))
         quantity: Quantity = Expectation() if threshold is None else Probability(threshold)
         sampling = construction.sampling_for(setup, evaluator, validation)
-        builder = StageBuilder(sampling, quantity, settings, plan, setup.seed, self.most_fits)
+        builder = StageBuilder(
+            sampling, quantity, settings, plan, setup.seed, self.most_fits, modes
+        )
         self.loop = (
             quantile_search(builder, tail_chance)
             if tail_chance
@@ -88,6 +91,8 @@ class EstimateTask(Task):
             is_stopped=simulator.stops_at_level,
             is_probability=has_tail or has_own_event,
             is_count=self.is_count,
+            modes=modes,
+            compares=bool(event and event.comparisons),
         )
 
     def result(self, state: Any, stop_reason: str) -> EstimateResult:

@@ -14,6 +14,7 @@ from cerun.engine.estimate.intervals import Reason, least_if_no_miss
 from cerun.engine.estimate.summary import CheckReport, Summary, Verdict
 from cerun.planning.values import Keys
 from cerun.result import Z_95, EstimateResult, json_data
+from cerun.runner.tasks.breakdown_details import breakdown_details
 from cerun.runner.tasks.question import Question
 from cerun.runner.tasks.tail_details import tail_details
 
@@ -59,6 +60,7 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
     details |= _widening(summary, figures["relative_error"]) | tail_details(
         question, summary, figures
     )
+    details |= breakdown_details(question, summary)
     if math.isinf(details.get("shortfall", 0)):
         fields = fields | {"warnings": [*fields["warnings"], INFINITE_SHORTFALL]}
     distribution, params = model_of(question.problem).distribution, summary.parameters
@@ -166,7 +168,7 @@ def _details(sample: SampleMean, is_probability: bool, names: Sequence[str]) -> 
 
 
 def _leading(names: Sequence[str], shares: Array) -> dict[str, float]:
-    leading = np.argsort(-shares, kind="stable")[:MOST_DRIVERS]
+    leading = np.argsort(-shares[: len(names)], kind="stable")[:MOST_DRIVERS]
     return {
         names[i]: round(float(shares[i]), 3) for i in leading if shares[i] >= LEAST_DRIVER_SHARE
     }

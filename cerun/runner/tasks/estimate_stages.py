@@ -11,11 +11,14 @@ from cerun.config.alpha import schedules_for
 from cerun.config.settings import CountSettings
 from cerun.engine.contracts.abilities import HasOwnEvent, inputs_for
 from cerun.engine.contracts.marginals import StateTable
+from cerun.engine.contracts.modes import Modes
 from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.spaces import FromNormals, RandomInputs, StandardNormals
 from cerun.engine.contracts.streamed import Streamed
 from cerun.engine.estimate import level_rules
+from cerun.engine.estimate.breakdown import Analysis
 from cerun.engine.estimate.loop import Estimate
+from cerun.engine.estimate.modes.levels import ModeClimb
 from cerun.engine.estimate.quantities import Probability, Quantity
 from cerun.engine.estimate.splitting.cells import Cells
 from cerun.engine.estimate.splitting.chains import Chains
@@ -57,6 +60,7 @@ class StageBuilder:
     seed: int
     # For an expectation: the fits after which its sampler is taken as it is.
     most_fits: int | None
+    modes: Modes | None = None
     # What earlier estimates of the same run have taken of its budget.
     spent: Totals = field(default_factory=Totals)
 
@@ -83,7 +87,7 @@ class StageBuilder:
             pilot = LonePilot(estimation, splitting, allotments.pilot_size, allotments.pilot)
             return [pilot, SplittingRuns(estimation, splitting, size)]
         if plan.has(LEARNING):
-            learning = self._learning()
+            learning = self.learning()
             return [*self._check(learning), learning, PickedSample(estimation, size, learning)]
         levels = self.levels(plan.method)
         final = StreamedSample if isinstance(problem.space, Streamed) else FinalSample
@@ -100,12 +104,12 @@ class StageBuilder:
             allotments.check_size,
             allotments.check(has_fit=True),
             allotments.check(has_fit=False),
-            self.plan.may_lose_regions,
         )
         runs = SplittingRuns(self.estimation, splitting, allotments.final_size)
         return [FittingBeforeCheck(fitting), check, runs]
 
-    def _learning(self) -> Learning:
+    def learning(self) -> Learning:
+        """The iterations that teach a surrogate."""
         plan, settings = self.plan, self.settings
         if plan.method not in ("auto", "importance") or not isinstance(self.quantity, Probability):
             raise OptionError("surrogate", "it needs an event, and the method auto or importance.")
@@ -120,7 +124,7 @@ class StageBuilder:
             self.allotments.fitting,
             iterations=plan.learning_iterations,
             elite_share=settings.rho or DEFAULT_RHO,
-            may_lose_regions=plan.may_lose_regions,
+            modes=self.modes if plan.follows_modes else None,
             repeatable=blas_on_one_thread,
         )
 
@@ -151,6 +155,9 @@ class StageBuilder:
             return level_rules.ByMagnitude(self.most_fits)
         if method == "improved":
             return level_rules.Improved(self.quantity)
+        if self.plan.follows_modes and self.modes:
+            climb = ModeClimb(self.modes, self.quantity.threshold, elite_size)
+            return level_rules.ByMode(climb, self.estimation.limit_states)
         refits = method in ("auto", "importance")
         return level_rules.Multilevel(self.quantity, elite_size, refits)
 
@@ -166,7 +173,7 @@ class StageBuilder:
         cells = Cells(space.cuts)
         chains = Chains(self.quantity, cells, clamped(round(1 / share), 2, 100), least_step)
         tempering = Tempering(self.quantity, cells, inputs.size - len(cells.columns))
-        return Splitting(self.quantity, chains, tempering, inputs.size)
+        return Splitting(self.quantity, chains, tempering, inputs.size, self.estimation.analysis)
 
     def for_splitting_alone(self) -> Estimation:
         """What the stages share, where no importance density is fitted."""
@@ -191,6 +198,11 @@ class StageBuilder:
                 sampling.sampler, sampling.objective, sampling.evaluator, space, level
             )
         inputs, allotments = inputs_for(sampling.sampler, space), self.allotments
-        return Estimation(
-            sampling, inputs, quantity, self.seed, allotments.budget, allotments.max_levels
+        distribution = model_of(sampling.objective.problem).distribution
+        is_quantile = getattr(self.settings, "quantile", None) is not None
+        has_slopes = isinstance(inputs, StandardNormals) and not is_quantile
+        analysis = Analysis(
+            quantity, self.modes, distribution.score_function if has_slopes else None
         )
+        limits = allotments.budget, allotments.max_levels
+        return Estimation(sampling, inputs, quantity, self.seed, *limits, analysis)

@@ -2,6 +2,7 @@
 
 import math
 
+from cerun.common.wording import listing
 from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.streamed import Streamed
 from cerun.engine.estimate.summary import Doubt, Summary, Verdict
@@ -69,7 +70,22 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
         warnings.append(
             f"The interval cannot be trusted: {sign}. {_sentence(remedy)}{of_randomness}"
         )
-    return [*warnings, *_of_the_check(question, summary)]
+    return [*warnings, *_of_the_check(question, summary), *_of_flat_modes(question, summary)]
+
+
+def _of_flat_modes(question: Question, summary: Summary) -> list[str]:
+    modes, is_checked = question.modes, summary.check.verdict is Verdict.PASSED
+    if modes is None or modes.needs_all or is_checked or summary.method != "importance":
+        return []
+    met = summary.breakdown.modes.sums[0, 1:]
+    flat = dict.fromkeys(int(modes.owners[at]) for at in summary.flat_limit_states)
+    if not (names := [modes.names[at] for at in flat if not (len(met) and met[at])]):
+        return []
+    return [
+        f"No call showed a way towards {listing(names, most=4)}, so the answer leaves that out and "
+        "may be too low. Give such a mode a margin that varies, raise stop.max_evaluations, or "
+        "drop it if it cannot occur."
+    ]
 
 
 def _of_failures(question: Question, summary: Summary, evaluations: int) -> str:
@@ -182,8 +198,8 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
             remedy if question.method == "auto" else "leave method at auto, which has the check"
         )
     return [
-        "The answer was not checked for parts of the event that the sampler has lost, as it can "
-        f"with such inputs. {_sentence(remedy)}"
+        "The event has several separate regions, and some may have been missed. Write its modes "
+        f"under event.any, or {remedy}."
     ]
 
 

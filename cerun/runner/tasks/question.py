@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cerun.config.settings import CountSettings
+from cerun.engine.contracts.modes import Modes
 from cerun.engine.contracts.problem import Problem
 from cerun.engine.evaluation.validation import ScoreValidation
 from cerun.planning.estimate_plan import EstimatePlan
@@ -29,3 +30,11 @@ class Question:
     tail_chance: float | None = None
     # The simulation may stop at the event, so its score says nothing of what lies beyond.
     is_stopped: bool = False
+    modes: Modes | None = None
+    # The event is written as comparisons, and the score is their margin.
+    compares: bool = False
+
+    @property
+    def compares_several(self) -> bool:
+        """Whether the score is the margin of several comparisons, whose units may differ."""
+        return self.compares and self.modes is not None and len(self.modes.names) > 1

@@ -20,12 +20,33 @@ from cerun.runner.tasks.question import Question
 # From one row of the curve to the next, the log of the probability rises by at least this. That
 # gives about four rows a decade.
 LEAST_RISE = 0.7 * math.log(10) / 4
+SHORTFALL = ("shortfall", "shortfall_ci95")
 
 
 def tail_details(question: Question, summary: Summary, figures: Keys) -> Keys:
     """The curve, the shortfall and the design points. `figures` are those of the answer itself."""
     if summary.outcomes:
-        return _of_outcomes(question, summary, summary.outcomes)
+        details = _of_outcomes(question, summary, summary.outcomes)
+    else:
+        details = _of_sample(question, summary, figures)
+    # Margins in unlike units make no score, and a yes-or-no score has nothing beyond its event.
+    left_out = ["curve", *SHORTFALL] if question.compares_several else []
+    if _is_yes_or_no(question, summary, details):
+        left_out += SHORTFALL
+    return {key: value for key, value in details.items() if key not in left_out}
+
+
+def _is_yes_or_no(question: Question, summary: Summary, details: Keys) -> bool:
+    """Whether the scores were all 0 or 1, and the shortfall is just the further of the two."""
+    if summary.furthest is None or (
+        furthest := question.validation.value(summary.furthest)
+    ) not in (0, 1):
+        return False
+    is_between = all(0 <= row["level"] <= 1 for row in details.get("curve", ()))
+    return is_between and math.isclose(details.get("shortfall", furthest), furthest, abs_tol=1e-9)
+
+
+def _of_sample(question: Question, summary: Summary, figures: Keys) -> Keys:
     rows, last = curve_of(summary), []
     shortfall: Shortfall | None
     if question.tail_chance is not None:

@@ -1,7 +1,7 @@
 """What a surrogate of the limit state says of an event, in standard normal space.
 
-Losses are first put on a scale that suits them. The surrogate is then a few simple pieces, one for
-each way to fail, and kriging of what they leave.
+The losses of each limit state are first put on a scale that suits them. The surrogate is then a few
+simple pieces, one for each hidden way to fail, and kriging of what they leave.
 """
 
 from __future__ import annotations
@@ -13,8 +13,9 @@ from itertools import product
 import numpy as np
 
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.modes import Modes
 from cerun.engine.surrogate.kriging import Kriging, likeliest_hyperparameters
-from cerun.engine.surrogate.pieces import Pieces, fit_pieces
+from cerun.engine.surrogate.pieces import MOST_PIECES, Pieces, fit_pieces
 
 # Kriging is too sure of itself at kinks and far from its points, so its doubt is widened.
 CAUTION = 1.5
@@ -34,9 +35,30 @@ class Warp:
     def __call__(self, losses: Array | float) -> Array:
         return np.asarray(np.arcsinh((losses - self.centre) / self.unit))
 
+    def inverse(self, values: Array | float) -> Array:
+        """The losses that these values stand for."""
+        return np.asarray(self.centre + self.unit * np.sinh(np.clip(values, -200, 200)))
+
     def log_stretch(self, losses: Array) -> float:
         """The logarithm of the Jacobian, without which likelihoods on two scales do not compare."""
         return -float(np.log(np.hypot(losses - self.centre, self.unit)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """The scale of one limit state's losses, and the pieces that were fitted on that scale."""
+
+    warp: Warp
+    pieces: Pieces
+
+    def has_several_regions(self, hits: Array) -> bool:
+        """Whether it is a minimum of pieces, with hits on pieces that face apart."""
+        owners = np.unique(self.pieces.owners(hits))
+        slopes = self.pieces.coefficients[owners, 1 : 1 + hits.shape[1]]
+        lengths = np.linalg.norm(slopes, axis=1)
+        return self.pieces.sign > 0 and bool(
+            (slopes @ slopes.T < ALIKE * np.outer(lengths, lengths)).any()
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,65 +66,95 @@ class Design:
     """The points that the model has scored, and what was fitted to them."""
 
     points: Array
+    # A column of losses, and a trend, for each limit state.
     losses: Array
-    warp: Warp
-    pieces: Pieces
+    trends: tuple[Trend, ...]
     hyperparameters: Array
 
     def has_several_regions(self, threshold: float) -> bool:
-        """Whether the surrogate is a minimum of pieces, with hits on pieces that face apart."""
-        owners = np.unique(self.pieces.owners(self.points[self.losses <= threshold]))
-        slopes = self.pieces.coefficients[owners, 1 : 1 + self.points.shape[1]]
-        lengths = np.linalg.norm(slopes, axis=1)
-        return self.pieces.sign > 0 and bool(
-            (slopes @ slopes.T < ALIKE * np.outer(lengths, lengths)).any()
-        )
+        """Whether some limit state is reached in several ways that the model does not name."""
+        each = zip(self.trends, (self.losses <= threshold).T, strict=True)
+        return any(trend.has_several_regions(self.points[hits]) for trend, hits in each)
 
 
 def fitted_design(points: Array, losses: Array, threshold: float, last: Design | None) -> Design:
     """The last design with these points as well, fitted again."""
     if last:
-        points, losses = np.vstack([last.points, points]), np.append(last.losses, losses)
+        points, losses = np.vstack([last.points, points]), np.vstack([last.losses, losses])
     # A call that failed says nothing of the score, unless it counts as within the event.
-    if (is_kept := losses < np.inf).any():
+    if (is_kept := losses.min(axis=1) < np.inf).any():
         points, losses = points[is_kept], losses[is_kept]
-    finite = _finite(losses, threshold)
-    warps, signs, fits = _warps(finite, threshold), [1.0, -1.0], []
-    if last and _size_class(len(last.points)) == _size_class(len(points)):
-        warps, signs = [last.warp], [last.pieces.sign]
-    for warp, sign in product(warps, signs):
-        pieces, criterion = fit_pieces(points, warp(finite), sign)
-        fits.append((criterion - 2 * warp.log_stretch(finite), warp, pieces))
-    _, warp, pieces = min(fits, key=lambda fit: fit[0])
+    finite, most = _finite(losses, threshold), max(MOST_PIECES // losses.shape[1], 1)
+    is_same_size = last is not None and _size_class(len(last.points)) == _size_class(len(points))
+    trends = tuple(
+        _fitted_trend(
+            points, own, threshold, most, last.trends[at] if last and is_same_size else None
+        )
+        for at, own in enumerate(finite.T)
+    )
     start = last.hyperparameters if last else None
-    found = likeliest_hyperparameters(points, warp(finite) - pieces(points), start)
-    return Design(points, losses, warp, pieces, found)
+    found = likeliest_hyperparameters(points, _residuals(points, finite, trends), start)
+    return Design(points, losses, trends, found)
+
+
+def _fitted_trend(
+    points: Array, losses: Array, threshold: float, most_pieces: int, like: Trend | None
+) -> Trend:
+    """`like` is an earlier trend, whose scale and kind of pieces are kept."""
+    warps, signs, fits = _warps(losses, threshold), [1.0, -1.0][:most_pieces], []
+    if like:
+        warps, signs = [like.warp], [like.pieces.sign]
+    for warp, sign in product(warps, signs):
+        pieces, criterion = fit_pieces(points, warp(losses), sign, most_pieces)
+        fits.append((criterion - 2 * warp.log_stretch(losses), Trend(warp, pieces)))
+    return min(fits, key=lambda fit: fit[0])[1]
+
+
+def _residuals(points: Array, losses: Array, trends: tuple[Trend, ...]) -> Array:
+    each = zip(trends, losses.T, strict=True)
+    left = np.column_stack([trend.warp(own) - trend.pieces(points) for trend, own in each])
+    # What a constant leaves is only rounding.
+    return np.asarray(left * (np.ptp(losses, axis=0) > 0))
 
 
 class Guide:
-    """Predicts margins, which are at most 0 within the event."""
+    """Predicts margins, which are at most 0 where a limit state is reached."""
 
-    def __init__(self, design: Design, threshold: float) -> None:
-        finite, self._design = _finite(design.losses, threshold), design
-        self._edge = float(design.warp(_edge(finite, threshold)))
-        left = design.warp(finite) - design.pieces(design.points)
+    def __init__(self, design: Design, threshold: float, modes: Modes | None) -> None:
+        finite, self._design, self.modes = _finite(design.losses, threshold), design, modes
+        each = [*zip(design.trends, finite.T, strict=True)]
+        self._edges = np.array([trend.warp(_edge(own, threshold)) for trend, own in each])
+        # Each limit state's margins are in units of their own spread, so that they compare.
+        self._units = np.array([trend.warp(own).std() or 1.0 for trend, own in each])
+        left = _residuals(design.points, finite, design.trends)
         self._kriging = Kriging.through(design.points, left, design.hyperparameters)
 
-    def margins(self, points: Array) -> tuple[Array, Array]:
-        """The means and the standard deviations of the margins that are predicted at the points."""
+    def of_limit_states(self, points: Array) -> tuple[Array, Array]:
+        """The means and the standard deviations of the margins, with a column a limit state."""
         means, deviations = self._kriging.predict(points)
-        return means + self._design.pieces(points) - self._edge, CAUTION * deviations
+        means += np.column_stack([trend.pieces(points) for trend in self._design.trends])
+        return (means - self._edges) / self._units, CAUTION * deviations / self._units
+
+    def margins(self, points: Array) -> tuple[Array, Array]:
+        """The mean and the standard deviation of the whole event's margin at each point."""
+        return self.governing(*self.of_limit_states(points))
+
+    def governing(self, means: Array, deviations: Array) -> tuple[Array, Array]:
+        """Those of the limit state that most decides whether each point is in the event."""
+        at = np.arange(len(means)), self.modes.governing(means / deviations) if self.modes else 0
+        return means[at], deviations[at]
+
+    def losses_at(self, margins: Array) -> Array:
+        """The loss of the whole event that each row of the limit states' margins stands for."""
+        each = zip(self._design.trends, (margins * self._units + self._edges).T, strict=True)
+        losses = np.column_stack([trend.warp.inverse(own) for trend, own in each])
+        return self.modes.of_system(losses) if self.modes else losses[:, 0]
 
     def untried_axes(self) -> Array:
         """The half-axes that no point lies on. The upward ones are numbered first."""
         points = self._design.points
         on_axes = points[np.count_nonzero(points, axis=1) == 1]
         return np.flatnonzero(~np.hstack([on_axes > 0, on_axes < 0]).any(axis=0))
-
-    def loss_at(self, margin: float) -> float:
-        """The loss that a margin stands for."""
-        warp = self._design.warp
-        return warp.centre + warp.unit * float(np.sinh(np.clip(margin + self._edge, -200, 200)))
 
 
 def _size_class(count: int) -> int:
@@ -113,8 +165,11 @@ def _size_class(count: int) -> int:
 def _finite(losses: Array, threshold: float) -> Array:
     """An infinite loss becomes a usual one on its side of the edge."""
     is_finite = np.abs(losses) < 1e100
-    gap = float(np.median(np.abs(losses[is_finite] - threshold))) if is_finite.any() else 1.0
-    return np.where(is_finite, losses, threshold + np.sign(losses) * (gap or 1.0))
+    each = zip(np.abs(losses - threshold).T, is_finite.T, strict=True)
+    gaps = np.array(
+        [(np.median(own[usable]) if usable.any() else 0) or 1.0 for own, usable in each]
+    )
+    return np.where(is_finite, losses, threshold + np.sign(losses) * gaps)
 
 
 def _edge(losses: Array, threshold: float) -> float:

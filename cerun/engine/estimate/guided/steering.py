@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cerun.engine.arrays import Array, Parameters, log_sum_exp, relative_weights
+from cerun.engine.contracts.modes import FitsModes
 from cerun.engine.contracts.sampler import Sampler
 from cerun.engine.estimate.guided.guide import Guide
-from cerun.engine.estimate.level_rules import weighted_draws
+from cerun.engine.estimate.level_rules import Level, weighted_draws
+from cerun.engine.estimate.modes.levels import DRAWS_A_LIMIT_STATE, ModeClimb
 
 # A level on the surrogate: its draws, and those of the last iteration; and its elite's share.
 FREE_DRAWS, LAST_FREE_DRAWS, ELITE_SHARE = 1500, 4000, 0.1
@@ -55,28 +57,75 @@ class Steering:
     elite_share: float = ELITE_SHARE
 
     def raise_levels(
-        self, params: Parameters, is_last: bool, rng: np.random.Generator
-    ) -> tuple[Parameters, float]:
-        """Fit the sampler by cross-entropy levels on the surrogate's margins, each drawn from its
-        prediction. Also gives the margin of the last level, which is 0 at the event."""
+        self, params: Parameters, threshold: float, is_last: bool, rng: np.random.Generator
+    ) -> tuple[Parameters, Level]:
+        """Fit the sampler by cross-entropy levels on the surrogate's margins.
+
+        Each margin is drawn from its prediction. It also gives the last of those levels.
+        """
         size, fits_left = (LAST_FREE_DRAWS, LAST_FITS) if is_last else (FREE_DRAWS, 1)
-        level, elite = math.inf, min(int(self.elite_share * size), size - 1)
-        for _ in range(FREE_LEVELS + fits_left - 1):
+        modes, level = self.guide.modes, Level(threshold)
+        size = max(size, DRAWS_A_LIMIT_STATE * modes.count) if modes else size
+        # Modes take further levels, in which the negligible ones fall behind.
+        for _ in range(FREE_LEVELS * (2 if modes and is_last else 1) + fits_left - 1):
             points = self.sampler.sample(params, size, rng)
-            means, deviations = self.guide.margins(points)
-            all_logs = self.log_ratios(params, points)
-            deviations = deviations * _restraint(means, deviations, all_logs)
-            margins = means + deviations * rng.standard_normal(size)
-            order = np.argsort(margins)
-            points, margins = points[order], margins[order]
-            # An event with corners may never take up a whole elite, and a part of one is enough.
-            level = float(margins[elite]) if margins[elite // 3] > 0 else 0.0
-            logs = np.where(margins <= level, all_logs[order], -np.inf)
-            kept, weights = weighted_draws(self.sampler, logs)
-            params = self.sampler.fit(params, points[kept], weights, rng)
-            if not (fits_left := fits_left - (level == 0)):
+            (means, deviations), logs = (
+                self.guide.of_limit_states(points),
+                self.log_ratios(params, points),
+            )
+            deviations = deviations * _restraint(*self.guide.governing(means, deviations), logs)
+            margins = means + deviations * rng.standard_normal(means.shape)
+            order = np.argsort(modes.of_system(margins) if modes else margins[:, 0])
+            drawn = points[order], margins[order], logs[order]
+            params, level = self._fitted(params, level, threshold, *drawn, rng)
+            is_there = level.modes.have_arrived if level.modes else level.gamma == threshold
+            if not (fits_left := fits_left - is_there):
                 break
         return params, level
+
+    def _fitted(
+        self,
+        params: Parameters,
+        last: Level,
+        threshold: float,
+        points: Array,
+        margins: Array,
+        log_ratios: Array,
+        rng: np.random.Generator,
+    ) -> tuple[Parameters, Level]:
+        """One level on free draws, which are ranked best first."""
+        elite = min(int(self.elite_share * len(points)), len(points) - 1)
+        if (modes := self.guide.modes) and isinstance(self.sampler, FitsModes):
+            if not (step := ModeClimb(modes, 0.0, elite).step(last.modes, margins, log_ratios)):
+                return params, last
+            levels, weights = step
+            is_there = levels.gammas[0] == 0 if modes.needs_all else levels.gammas.min() == 0
+            gamma = threshold if is_there else self._loss_of(margins, elite, threshold)
+            return self.sampler.fit_modes(params, points, weights, rng), Level(gamma, modes=levels)
+        # An event with corners may never take up a whole elite, and a part of one is enough.
+        margin = float(margins[elite, 0]) if margins[elite // 3, 0] > 0 else 0.0
+        logs = np.where(margins[:, 0] <= margin, log_ratios, -np.inf)
+        kept, own = weighted_draws(self.sampler, logs)
+        gamma = self._loss_of(margins, elite, threshold) if margin else threshold
+        return self.sampler.fit(params, points[kept], own, rng), Level(gamma)
+
+    def _loss_of(self, margins: Array, rank: int, threshold: float) -> float:
+        """The loss of the draw of this rank, as a level that is short of the event."""
+        loss = float(self.guide.losses_at(margins[rank, None])[0])
+        return max(loss, math.nextafter(threshold, math.inf))
+
+    def predicted_quantile(
+        self, params: Parameters, chance: float, rng: np.random.Generator
+    ) -> float:
+        """The loss that is reached with this chance, or else the furthest that free draws show."""
+        pool = self.sampler.sample(params, LAST_FREE_DRAWS, rng)
+        losses = self.guide.losses_at(self.guide.of_limit_states(pool)[0])
+        order = np.argsort(losses)
+        chances = np.logaddexp.accumulate(self.log_ratios(params, pool)[order]) - math.log(
+            len(pool)
+        )
+        at = np.clip(np.searchsorted(chances, math.log(chance)), FEWEST_HITS, len(pool) - 1)
+        return float(losses[order[at]])
 
     def next_points(
         self,

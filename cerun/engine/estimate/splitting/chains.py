@@ -9,7 +9,7 @@ import numpy as np
 from cerun.engine.arrays import Array
 from cerun.engine.estimate.quantities import Quantity
 from cerun.engine.estimate.splitting.cells import Cells
-from cerun.engine.estimate.splitting.population import Population
+from cerun.engine.estimate.splitting.population import Population, Scored
 
 # The share of proposals that the step is tuned to accept, and how strongly it follows each miss.
 ACCEPTANCE, TUNING_GAIN = 0.35, 0.8
@@ -18,7 +18,7 @@ ACCEPTANCE, TUNING_GAIN = 0.35, 0.8
 SHORT_STEP, REDRAWING_CHAINS, REDRAWN_INPUTS = 0.2, 0.75, 0.2
 
 # From points and a scale to their losses.
-Score = Callable[[Array, float | Array], Array]
+Score = Callable[[Array, float | Array], Scored]
 
 
 @dataclass(frozen=True)
@@ -73,14 +73,11 @@ class Chains:
             if step < SHORT_STEP:
                 takes_step[1:] = rng.random(len(points) - 1) >= REDRAWING_CHAINS
                 proposed = np.where(takes_step[:, None], proposed, _partly_redrawn(points, rng))
-            losses = score(proposed, level.scale)
-            moves = self.quantity.importance(losses) <= level.gamma
+            scores = score(proposed, level.scale)
+            moves = self.quantity.importance(scores.losses) <= level.gamma
             left.append(self._weighed(now[moves], stays[moves]))
-            points, stays = (
-                np.where(moves[:, None], proposed, points),
-                np.where(moves, 1, stays + 1),
-            )
-            now = replace(now, points=points, losses=np.where(moves, losses, now.losses))
+            now = replace(now, points=points).moved(moves, proposed, scores)
+            stays = np.where(moves, 1, stays + 1)
             if tune:
                 step *= math.exp(TUNING_GAIN * (float(moves[takes_step].mean()) - ACCEPTANCE))
                 step = min(max(step, self.least_step), 1)

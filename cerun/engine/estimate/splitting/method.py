@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from cerun.engine.arrays import Array
+from cerun.engine.estimate.breakdown import Analysis, WeightedDraws
 from cerun.engine.estimate.quantities import Quantity
 from cerun.engine.estimate.splitting.chains import Chains, Score, SplittingLevel
 from cerun.engine.estimate.splitting.population import Population
@@ -27,6 +28,7 @@ class Splitting:
     tempering: Tempering
     # The number of standard normal inputs.
     width: int
+    analysis: Analysis
     # A function of the points. More chains, of less mass each, start where it is greatest.
     interest: Callable[[Array], Array] | None = None
 
@@ -53,7 +55,8 @@ class Splitting:
             return self.chains.run(run.seeds, level, score, rng, tune)
         size = run.size
         points, masses = rng.standard_normal((size, self.width)), np.full(size, -math.log(size))
-        return Population(points, score(points, level.scale), np.arange(size), masses), level.step
+        losses, limit_states = score(points, level.scale)
+        return Population(points, losses, np.arange(size), masses, limit_states), level.step
 
     def cross(
         self,
@@ -69,7 +72,7 @@ class Splitting:
         level, to = levels
         lesser = []
         if run.seeds is None and level.large_loss is not None:
-            plain = replace(population, losses=score(population.points, 1.0))
+            plain = replace(population, losses=score(population.points, 1.0).losses)
             lesser.append(plain[self.quantity.importance(plain.losses) > level.large_loss])
         if to.scale == level.scale:
             leaves = (self.quantity.importance(population.losses) > to.gamma) | to.is_last
@@ -86,7 +89,18 @@ class Splitting:
             pieces = with_level(pieces, run.position, population, run.size, (to.gamma, level.gamma))
         if self.quantity.is_indicator and to.is_last:
             pieces = with_level(pieces, run.position + 1, leaving, run.size, (-math.inf, to.gamma))
-        run = replace(run, position=run.position + 1, seeds=seeds, pieces=pieces)
+        logs = leaving.log_masses + math.log(run.size)
+        draws = (
+            leaving.points,
+            leaving.losses,
+            leaving.limit_states,
+            logs.__getitem__,
+            leaving.roots,
+        )
+        breakdown = run.breakdown.merged(self.analysis.of(WeightedDraws(*draws)))
+        run = replace(
+            run, position=run.position + 1, seeds=seeds, pieces=pieces, breakdown=breakdown
+        )
         return run.settle(leaving, self.quantity), leaving
 
     def calls(self, levels: tuple[SplittingLevel, ...], size: int, has_seeds: bool = False) -> int:

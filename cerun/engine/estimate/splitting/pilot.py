@@ -191,7 +191,7 @@ def _bounded_share(
 ) -> float:
     assert pilot.event_points is not None
     points = pilot.event_points.resample(STRETCHED_POINTS, rng).points
-    return float(np.mean(quantity.importance(score(points, STRETCH)) > quantity.threshold))
+    return float(np.mean(quantity.importance(score(points, STRETCH).losses) > quantity.threshold))
 
 
 def _needs_level(

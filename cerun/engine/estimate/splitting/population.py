@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from cerun.engine.arrays import Array, log_sum_exp, relative_weights
 
 # Favoured points have this share of the mass, and get this share of the draws.
 FAVOURED_MASS, FAVOURED_POINTS = 0.15, 0.4
+
+
+class Scored(NamedTuple):
+    """The losses of some points, and those of each limit state if the event has modes."""
+
+    losses: Array
+    limit_states: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +32,35 @@ class Population:
     roots: Array
     # The probability that each stands for. Their sum estimates that of the level.
     log_masses: Array
+    # Where the event has modes: a column of losses for each limit state.
+    limit_states: Array | None = None
 
     def __len__(self) -> int:
         return len(self.losses)
 
     def __getitem__(self, rows: Array) -> Population:
-        return Population(*(part[rows] for part in vars(self).values()))
+        taken: list[Any] = [part if part is None else part[rows] for part in vars(self).values()]
+        return Population(*taken)
 
     @staticmethod
     def join(parts: Sequence[Population]) -> Population:
         """One population of all their points."""
-        return Population(
-            *map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True))
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        joined: list[Any] = [
+            None if any(own is None for own in each) else np.concatenate(each) for each in fields
+        ]
+        return Population(*joined)
+
+    def moved(self, rows: Array, points: Array, scores: Scored) -> Population:
+        """The population in which the marked rows have these points and their scores."""
+        limit_states = None
+        if self.limit_states is not None and scores.limit_states is not None:
+            limit_states = np.where(rows[:, None], scores.limit_states, self.limit_states)
+        return replace(
+            self,
+            points=np.where(rows[:, None], points, self.points),
+            losses=np.where(rows, scores.losses, self.losses),
+            limit_states=limit_states,
         )
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 from cerun.engine.estimate.accumulator import Accumulator, Points
+from cerun.engine.estimate.breakdown import Breakdown
 from cerun.engine.estimate.quantities import Quantity, Terms
 from cerun.engine.estimate.splitting.population import Population
 from cerun.engine.estimate.splitting.tail import LevelPieces
@@ -28,6 +29,7 @@ class SplittingRun:
     by_root: Array | None = None
     log_unit: float = -math.inf
     pieces: LevelPieces = field(default_factory=dict)
+    breakdown: Breakdown = field(default_factory=Breakdown)
 
     @property
     def log_mass(self) -> float:

@@ -84,4 +84,4 @@ class ScaleSearch:
         return len(behind) >= FEWEST_HITS and bool(behind.mean() <= FEW)
 
     def _importance(self, points: Array, scale: float) -> Array:
-        return self._quantity.importance(self._score(points, scale))
+        return self._quantity.importance(self._score(points, scale).losses)

@@ -5,7 +5,7 @@ scales that fall to 1. Each is carried into the next by importance sampling.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class Tempering:
         if self.continuous_inputs:
             before = before.resample(self.calls(size), rng)
         logs = before.log_masses + self.cells.log_odds(before.points, level.scale, scale)
-        points, losses = self.cells.redraw(before.points, level.scale, rng, scale), before.losses
+        points = self.cells.redraw(before.points, level.scale, rng, scale)
         if self.continuous_inputs:
             is_continuous = np.ones(points.shape[1], dtype=bool)
             is_continuous[self.cells.columns] = False
@@ -77,14 +77,14 @@ class Tempering:
             # One call tells what is not known yet: of a point that kept its z, whether it is in
             # the new level; of one that kept its inputs, whether the other way could have led here.
             called = score(points, np.where(is_stretched, level.scale, scale))
-            is_in = self.quantity.importance(called) <= level.gamma
+            is_in = self.quantity.importance(called.losses) <= level.gamma
             squares = np.square(points[:, is_continuous]).sum(axis=1)
             stretched = squares * (1 - ratio**-2) / 2 - self.continuous_inputs * math.log(ratio)
             by_z = np.where(is_in, math.log1p(-KEEPING_SHARE), -np.inf)
             mixture = np.logaddexp(by_z, math.log(KEEPING_SHARE) + stretched)
             logs = np.where(keeps | is_in, logs - mixture, -np.inf)
-            losses = np.where(keeps, losses, called)
-        return Population(points, losses, before.roots, logs)[logs > -np.inf]
+            before = before.moved(~keeps, points, called)
+        return replace(before, points=points, log_masses=logs)[logs > -np.inf]
 
     def next_scale(
         self,

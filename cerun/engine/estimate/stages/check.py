@@ -54,8 +54,6 @@ class Check(PilotStage):
     # What it may spend after levels that came to the event, and after levels that did not.
     allowed: Allotment
     allowed_without_fit: Allotment
-    # Whether the inputs are so many, or of such a kind, that an unchecked answer is in doubt.
-    may_lose_regions: bool
 
     def is_due(self, state: EstimateState) -> bool:
         if state.check or not self._is_needed(state.fit):
@@ -122,8 +120,6 @@ class Check(PilotStage):
             verdict = Verdict.UNCHECKED if _is_fitted(state.fit) else Verdict.NOT_FITTED
         if self.mean_keeps_growing(state):
             doubts += (Doubt.MEAN_KEEPS_GROWING,)
-        elif verdict is Verdict.UNCHECKED and self.may_lose_regions:
-            doubts += (Doubt.UNCHECKED,)
         report = CheckReport(verdict, pilot_stop=self.obstacle(state))
         return replace(summary, check=report, doubts=doubts)
 

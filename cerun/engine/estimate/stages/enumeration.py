@@ -13,6 +13,7 @@ from cerun.engine.arrays import Array, relative_weights
 from cerun.engine.budget import Timer
 from cerun.engine.contracts.marginals import StateTable
 from cerun.engine.estimate.accumulator import Accumulator, Points, SampleMean
+from cerun.engine.estimate.breakdown import WeightedDraws
 from cerun.engine.estimate.ledger import ENUMERATION
 from cerun.engine.estimate.outcomes import Outcomes
 from cerun.engine.estimate.quantities import Probability, Terms
@@ -69,7 +70,14 @@ class Enumeration(Stage):
             is_same = np.allclose(_marked(batch.losses, batch.failed), first, SAME_SCORE, 0, True)
             own = replace(own, repeats=own.repeats + len(batch), is_random=not is_same)
         else:
-            own = replace(own, losses=np.append(own.losses, _marked(batch.losses, batch.failed)))
+            logs = np.log(self.table.chances)[self._states(numbers)].sum(axis=1)
+            limit_states = estimation.limit_states(batch)
+            draws = WeightedDraws(batch.samples, batch.losses, limit_states, logs.__getitem__)
+            own = replace(
+                own,
+                losses=np.append(own.losses, _marked(batch.losses, batch.failed)),
+                breakdown=own.breakdown.merged(estimation.analysis.of(draws)),
+            )
         state = replace(estimation.counted(state, batch), enumerated=own)
         return Step(state, done=(done + len(batch)) / (self.count + self.repeats))
 
@@ -96,6 +104,7 @@ class Enumeration(Stage):
         return replace(
             blank,
             sample=self._mean(terms, states[terms.rows], losses[terms.rows], logs[terms.rows]),
+            breakdown=state.enumerated.breakdown,
             method="enumeration",
             failures=replace(summary.failures, chance=float(np.exp(logs[failed]).sum())),
             outcomes=outcomes,

@@ -10,6 +10,7 @@ from cerun.engine.arrays import Array
 from cerun.engine.budget import Timer
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.engine.estimate.accumulator import Points, SampleMean
+from cerun.engine.estimate.breakdown import WeightedDraws
 from cerun.engine.estimate.diagnostics import has_heavy_tail
 from cerun.engine.estimate.exceedance import COARSE, FINE, Draws
 from cerun.engine.estimate.intervals import Reason, to_least_variance
@@ -92,7 +93,15 @@ class FinalSample(Stage):
         """The state with the terms H W of a batch added."""
         quantity, final, count = self.estimation.quantity, state.final, len(batch)
         terms, failed = quantity.terms(batch.losses), np.flatnonzero(batch.failed)
-        logs, points = terms.logs + log_ratios_at(terms.rows), None
+        of_hits = np.full(count, np.nan)
+        of_hits[terms.rows] = log_ratios_at(terms.rows)
+        logs, points = terms.logs + of_hits[terms.rows], None
+
+        def known_log_ratios(rows: Array) -> Array:
+            return log_ratios_at(rows) if np.isnan(of_hits[rows]).any() else of_hits[rows]
+
+        limit_states = self.estimation.limit_states(batch)
+        draws = WeightedDraws(batch.samples, batch.losses, limit_states, known_log_ratios)
         if quantity.is_indicator:
             hits = Draws(batch.losses[terms.rows], logs)
             final = replace(final, within=final.within.with_draws(hits, count, self._within))
@@ -111,6 +120,7 @@ class FinalSample(Stage):
             final,
             terms=final.terms.with_terms(count, logs, terms.signs, points),
             failing=replace(failing, largest_logs=logs[:0]),
+            breakdown=final.breakdown.merged(self.estimation.analysis.of(draws)),
         )
         return replace(self.estimation.counted(state, batch), final=final)
 
@@ -135,6 +145,7 @@ class FinalSample(Stage):
         return replace(
             summary,
             sample=sample,
+            breakdown=final.breakdown,
             method="importance",
             doubts=doubts,
             failures=replace(summary.failures, chance=math.exp(final.failing.log_magnitude)),

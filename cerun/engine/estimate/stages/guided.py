@@ -15,11 +15,11 @@ import numpy as np
 
 from cerun.engine.arrays import Array
 from cerun.engine.budget import Timer
+from cerun.engine.contracts.modes import Modes
 from cerun.engine.estimate.accumulator import Accumulator, SampleMean
 from cerun.engine.estimate.guided.guide import Design, Guide, fitted_design
 from cerun.engine.estimate.guided.steering import Steering, first_log_ratios, first_points
 from cerun.engine.estimate.intervals import LEAST_GUIDED_VARIANCE, Reason, to_least_variance
-from cerun.engine.estimate.level_rules import Level
 from cerun.engine.estimate.stages.final_sample import FinalSample, known_variance
 from cerun.engine.estimate.stages.fitting import Fitting
 from cerun.engine.estimate.stages.stage import FINAL_SAMPLE_KEY, LEVELS_KEY
@@ -46,15 +46,15 @@ class Learning(Fitting):
     iterations: int
     # rho, for the levels on the surrogate.
     elite_share: float
-    # Whether the inputs are so many, or of such a kind, that an unchecked answer is in doubt.
-    may_lose_regions: bool
+    # The modes whose limit states each get a surrogate. With None the score gets one.
+    modes: Modes | None
     # Keeps the linear algebra on one thread, so that its rounding is the same anywhere.
     repeatable: AbstractContextManager[None]
 
     def advance(self, state: EstimateState, clock: Timer) -> Step[EstimateState]:
         fit, budget, estimation = state.fit, self.budget(state), self.estimation
         random_key = RandomKey(estimation.seed, (LEVELS_KEY, fit.t))
-        threshold, rng = estimation.quantity.threshold, random_key.generator(Purpose.DRAW)
+        rng = random_key.generator(Purpose.DRAW)
 
         # 1. Call the model where that teaches most.
         with self.repeatable:
@@ -68,15 +68,24 @@ class Learning(Fitting):
             state = replace(state, failing=float(failing))
 
         # 2. Fit the surrogate to all calls so far, and the sampler to the surrogate.
-        fit = replace(fit, t=fit.t + 1)
-        is_last = not self.can_go_on(replace(state, fit=fit))
+        losses = estimation.limit_states(batch) if self.modes else batch.losses[:, None]
+        is_last = not self.can_go_on(replace(state, fit=replace(fit, t=fit.t + 1)))
         with self.repeatable:
-            design = fitted_design(points, batch.losses, threshold, fit.design)
-            steering = self.steering(design)
-            params, margin = steering.raise_levels(fit.params, is_last, rng)
-        level = Level(steering.guide.loss_at(margin) if margin else threshold)
-        fit = replace(fit, design=design, params=params, level=level)
-        return self.step_to(fit, state, batch.losses)
+            fit = self.aimed(fit, batch.losses, rng)
+            threshold = self.aim_of(fit)
+            fit = replace(fit, design=fitted_design(points, losses, threshold, fit.design))
+            params, level = self.steering(fit).raise_levels(fit.params, threshold, is_last, rng)
+        return self.step_to(
+            replace(fit, t=fit.t + 1, params=params, level=level), state, batch.losses
+        )
+
+    def aim_of(self, fit: Fit) -> float:
+        """The level of the event that the surrogate is to learn."""
+        return self.estimation.quantity.threshold
+
+    def aimed(self, fit: Fit, losses: Array, rng: np.random.Generator) -> Fit:
+        """The fit with a new aim, where that moves. `losses` are of the latest calls."""
+        return fit
 
     def can_go_on(self, state: EstimateState) -> bool:
         # Under a larger budget a resumed run learns more, unless its final sample goes well.
@@ -90,17 +99,15 @@ class Learning(Fitting):
         return fit.t >= self.iterations and not self.estimation.came_to_event(fit)
 
     def rough_estimate(self, fit: Fit) -> Accumulator:
-        assert fit.design
         params = self.estimation.final_params(fit)
         with self.repeatable:
-            logs = self.steering(fit.design).predicted_terms(params, self._rng_for_check)
+            logs = self.steering(fit).predicted_terms(params, self._rng_for_check)
         return Accumulator().with_terms(len(logs), logs)
 
     def final_log_ratios(self, fit: Fit, samples: Array) -> Array:
-        assert fit.design
         params, among, rng = self.estimation.final_params(fit), LATER_SIZES[1], self._rng_for_check
         with self.repeatable:
-            return self.steering(fit.design).log_ratios_of_picks(params, samples, among, rng)
+            return self.steering(fit).log_ratios_of_picks(params, samples, among, rng)
 
     def summed_up(self, state: EstimateState, summary: Summary) -> Summary:
         fit, doubts = state.fit, summary.doubts
@@ -108,16 +115,19 @@ class Learning(Fitting):
             is_capped = state.iterations >= self.estimation.max_levels
             doubts = (Doubt.LEVELS_CAPPED if is_capped else Doubt.OUT_OF_CALLS, *doubts)
         # A run that is resumed on a smaller budget may have failed a check that it now lacks.
-        is_risky = self.may_lose_regions or (state.check and not state.check.passed)
-        if is_risky or (fit.design and self._may_hide_regions(fit.design)):
+        has_failed = state.check and not state.check.passed
+        if has_failed or (fit.design and self._may_hide_regions(fit.design)):
             doubts = (*doubts, Doubt.UNCHECKED)
+        if fit.design and self.modes:
+            is_flat = (fit.design.losses == fit.design.losses[0]).all(axis=0)
+            summary = replace(summary, flat_limit_states=tuple(np.flatnonzero(is_flat).tolist()))
         return replace(summary, doubts=doubts, check=CheckReport(Verdict.GUIDED))
 
-    def steering(self, design: Design) -> Steering:
-        """What draws and picks points by the surrogate that is fitted to these calls."""
-        estimation = self.estimation
-        guide, sampler = Guide(design, estimation.quantity.threshold), estimation.sampling.sampler
-        return Steering(guide, sampler, estimation.log_ratios, self.elite_share)
+    def steering(self, fit: Fit) -> Steering:
+        """What draws and picks points by the surrogate of this fit."""
+        assert fit.design
+        guide, estimation = Guide(fit.design, self.aim_of(fit), self.modes), self.estimation
+        return Steering(guide, estimation.sampling.sampler, estimation.log_ratios, self.elite_share)
 
     @property
     def _rng_for_check(self) -> np.random.Generator:
@@ -131,9 +141,9 @@ class Learning(Fitting):
     def _next_points(self, fit: Fit, rng: np.random.Generator) -> Array:
         if fit.design is None:
             return first_points(self.sample_size, self.estimation.inputs.size, rng)
-        has_hit = bool(fit.design.losses.min() <= self.estimation.quantity.threshold)
-        is_at_event = has_hit and self.estimation.came_to_event(fit)
-        return self.steering(fit.design).next_points(fit.params, self.sample_size, is_at_event, rng)
+        losses = self.modes.of_system(fit.design.losses) if self.modes else fit.design.losses
+        is_at_event = bool(losses.min() <= self.aim_of(fit) == fit.level.gamma)
+        return self.steering(fit).next_points(fit.params, self.sample_size, is_at_event, rng)
 
 
 @dataclass(frozen=True)
@@ -158,7 +168,7 @@ class PickedSample(FinalSample):
         # 3. The estimate is the mean of H(X) W(X), where W allows for the chance of each pick.
         with self.learning.repeatable:
             if design:
-                steering = self.learning.steering(design)
+                steering = self.learning.steering(state.fit)
                 points, logs = steering.picked(params, wanted, _sizes(state)[1], rng)
             else:
                 points, logs = sampling.sampler.sample(params, wanted, rng), np.zeros(wanted)

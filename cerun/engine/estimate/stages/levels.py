@@ -15,6 +15,7 @@ import numpy as np
 
 from cerun.engine.arrays import Parameters, effective_size, relative_weights
 from cerun.engine.budget import Timer
+from cerun.engine.contracts.modes import FitsModes
 from cerun.engine.estimate.accumulator import Accumulator
 from cerun.engine.estimate.exceedance import COARSE, Draws, Exceedance, piece_of
 from cerun.engine.estimate.level_rules import Level, LevelRule, LevelSample, Target, weighted_draws
@@ -105,6 +106,9 @@ class Levels(Fitting):
         obstacle = self._obstacle(state)
         if fell_short and obstacle and summary.sample.effective_size < PLENTY_OF_DRAWS:
             summary = replace(summary, doubts=(obstacle, *summary.doubts))
+        if modes := state.fit.level.modes:
+            flat = np.flatnonzero(np.isinf(modes.gammas[-len(modes.units) :]))
+            summary = replace(summary, flat_limit_states=tuple(flat.tolist()))
         return replace(summary, check=CheckReport(Verdict.ALONE)) if state.fit.t else summary
 
     def _obstacle(self, state: EstimateState) -> Doubt | None:
@@ -133,10 +137,10 @@ class Levels(Fitting):
         sampler, v = self.estimation.sampling.sampler, fit.params
         if target.is_reached:
             return v
-        rng, (kept, weights) = (
-            random_key.generator(Purpose.FIT),
-            weighted_draws(sampler, target.logs),
-        )
+        rng = random_key.generator(Purpose.FIT)
+        if target.by_mode and isinstance(sampler, FitsModes):
+            return sampler.fit_modes(v, ranked.samples, target.by_mode, rng)
+        kept, weights = weighted_draws(sampler, target.logs)
         points = ranked.samples[kept]
         fitted = sampler.fit(v, points, weights, rng)
         if self.minimises_variance and target.is_optimal:

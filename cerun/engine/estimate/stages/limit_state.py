@@ -7,6 +7,7 @@ import numpy as np
 from cerun.common.limits import FURTHEST_NORMAL
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.spaces import FromNormals
+from cerun.engine.estimate.splitting.population import Scored
 from cerun.engine.estimate.stages.stage import Estimation
 from cerun.engine.estimate.state import EstimateState
 from cerun.engine.evaluation.evaluator import OutOfTime
@@ -42,7 +43,7 @@ class LimitState:
         self._random_key, self._out_of_time = random_key, out_of_time
         self._batches = 0
 
-    def __call__(self, points: Array, scale: float | Array) -> Array:
+    def __call__(self, points: Array, scale: float | Array) -> Scored:
         """The losses at `scale` times the points."""
         if self._batches and self._out_of_time():
             raise TimeIsOut
@@ -70,9 +71,10 @@ class LimitState:
         self.unscaled_calls += len(batch) * (not is_scaled)
         if len(batch) < len(points):
             raise TimeIsOut
-        return batch.losses
+        has_modes = self._estimation.analysis.modes is not None
+        return Scored(batch.losses, self._estimation.limit_states(batch) if has_modes else None)
 
-    def tolerantly(self, points: Array, scale: float | Array) -> Array:
+    def tolerantly(self, points: Array, scale: float | Array) -> Scored:
         """The same losses; or infinite ones, where the model raises an error on scaled inputs."""
         try:
             return self(points, scale)
@@ -81,4 +83,4 @@ class LimitState:
                 raise
             spent = self.state.evaluations + len(points)  # at most
             self.state = replace(self.state, evaluations=spent)
-            return np.full(len(points), np.inf)
+            return Scored(np.full(len(points), np.inf))

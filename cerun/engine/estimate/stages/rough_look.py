@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cerun.engine.arrays import Array
 from cerun.engine.budget import Timer
 from cerun.engine.estimate.ledger import PILOT
 from cerun.engine.estimate.splitting import tail
 from cerun.engine.estimate.splitting.chains import SplittingLevel
 from cerun.engine.estimate.splitting.method import Splitting
 from cerun.engine.estimate.splitting.pilot import Pilot, next_gamma
+from cerun.engine.estimate.stages.guided import Learning
 from cerun.engine.estimate.stages.levels import Levels
 from cerun.engine.estimate.stages.limit_state import LimitState, TimeIsOut
 from cerun.engine.estimate.stages.pilot import with_pilot
 from cerun.engine.estimate.stages.stage import ROUGH_LOOK_KEY, Estimation, Stage
-from cerun.engine.estimate.state import EstimateState
+from cerun.engine.estimate.state import EstimateState, Fit
 from cerun.engine.estimate.summary import Summary
 from cerun.engine.estimate.tail.curve import curve_of, quantile_of
 from cerun.engine.random_keys import Purpose, RandomKey
@@ -60,6 +62,28 @@ class LookByLevels(RoughLook):
 
     def handed_on(self, state: EstimateState) -> EstimateState:
         return replace(state, fit=replace(state.fit, stalled=0))
+
+
+@dataclass(frozen=True)
+class LookBySurrogate(Learning, RoughLook):
+    """The learning of a surrogate, aimed in each iteration at the level that it predicts."""
+
+    chance: float
+
+    def threshold(self, state: EstimateState) -> float:
+        return self.aim_of(state.fit)
+
+    def aim_of(self, fit: Fit) -> float:
+        return math.inf if fit.aim is None else fit.aim
+
+    def aimed(self, fit: Fit, losses: Array, rng: np.random.Generator) -> Fit:
+        if fit.design is None:
+            usable = losses[np.isfinite(losses)]
+            return replace(fit, aim=float(np.quantile(usable, 0.1)) if len(usable) else 0.0)
+        return replace(fit, aim=self.steering(fit).predicted_quantile(fit.params, self.chance, rng))
+
+    def handed_on(self, state: EstimateState) -> EstimateState:
+        return state
 
 
 @dataclass(frozen=True)

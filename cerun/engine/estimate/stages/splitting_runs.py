@@ -71,6 +71,7 @@ class SplittingRuns(Stage):
             run=None,
             runs=own.runs + 1,
             terms=terms,
+            breakdown=(pilot.run.breakdown if is_pooled else own.breakdown).merged(run.breakdown),
             pieces=tail.merged(pieces, run.pieces, terms.count),
             failed_share=float(hits.shares @ np.isneginf(hits.losses)) if len(hits) else 0.0,
         )
@@ -100,6 +101,7 @@ class SplittingRuns(Stage):
         return replace(
             summary,
             sample=sample,
+            breakdown=own.breakdown if has_run else pilot.run.breakdown,
             method="splitting",
             doubts=(Doubt.FEW_DRAWS,) * is_rough,
             failures=replace(summary.failures, chance=own.failed_share * sample.estimate),

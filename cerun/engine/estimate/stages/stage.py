@@ -10,6 +10,7 @@ from cerun.engine.arrays import Array, Parameters
 from cerun.engine.budget import Budget, Timer
 from cerun.engine.contracts.abilities import HasOwnInputs
 from cerun.engine.contracts.spaces import RandomInputs
+from cerun.engine.estimate.breakdown import Analysis
 from cerun.engine.estimate.quantities import Quantity
 from cerun.engine.estimate.state import EstimateState, Fit
 from cerun.engine.estimate.summary import Summary
@@ -65,6 +66,17 @@ class Estimation:
     budget: Budget
     # The cap on the levels of all stages together.
     max_levels: int
+    analysis: Analysis
+
+    def limit_states(self, batch: Batch) -> Array:
+        """A column of losses for each limit state; without modes, the batch's own losses."""
+        if (modes := self.analysis.modes) is None:
+            return batch.losses[:, None]
+        losses = modes.losses(self.sampling.objective.candidates(batch.samples), batch.outputs)
+        # Failed calls that count as within the event are sought along with the first limit state.
+        losses[batch.failed] = batch.losses[batch.failed, None] if modes.needs_all else np.inf
+        losses[batch.failed, 0] = batch.losses[batch.failed]
+        return losses
 
     def log_ratios(self, params: Parameters, samples: Array) -> Array:
         """The logarithms of the likelihood ratios W = f / g, where g has these parameters."""
@@ -80,7 +92,8 @@ class Estimation:
     def came_to_event(self, fit: Fit) -> bool:
         """Whether the sampler has been fitted to where H is not 0."""
         if self.quantity.is_indicator:
-            return fit.level.gamma == self.quantity.threshold
+            have_arrived = fit.level.modes is None or fit.level.modes.have_arrived
+            return fit.level.gamma == self.quantity.threshold and have_arrived
         return fit.level.is_last or fit.level.fits_at_event > 0
 
     def counted(self, state: EstimateState, batch: Batch) -> EstimateState:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cerun.engine.arrays import Array, relative_weights
+from cerun.engine.arrays import Array, effective_size, relative_weights
 from cerun.engine.estimate.clusters import nearest, region_centres
 from cerun.engine.estimate.reservoir import Reservoir
 
@@ -33,7 +33,26 @@ class Region:
 
 def regions_of(reservoir: Reservoir, level: float, has_discrete_inputs: bool) -> list[Region]:
     """The regions where the loss is at most `level`, with the likeliest design point first."""
-    points, losses, logs = reservoir.weighted()
+    return _regions(*reservoir.weighted(), level, has_discrete_inputs)
+
+
+def design_point_of(
+    points: Array, losses: Array, logs: Array, level: float, has_discrete_inputs: bool
+) -> Array:
+    """That of one limit state, from draws of which some reach it and others are of other modes."""
+    is_inside = losses <= level
+    if has_discrete_inputs or is_inside.sum() >= DRAWS_A_TERM * (2 * points.shape[1] + 1):
+        own = points[is_inside], losses[is_inside], logs[is_inside]
+        return _regions(*own, level, has_discrete_inputs)[0].point
+    # Its own draws are too few for a model, but all draws have a loss for it.
+    return _design_point(
+        points, losses, relative_weights(np.where(is_inside, logs, -np.inf)), level
+    )
+
+
+def _regions(
+    points: Array, losses: Array, logs: Array, level: float, has_discrete_inputs: bool
+) -> list[Region]:
     is_inside = losses <= level
     if not is_inside.any():
         return []
@@ -77,7 +96,9 @@ def _likeliest_draw(points: Array, weights: Array) -> Array:
 def _design_point(points: Array, losses: Array, weights: Array, level: float) -> Array:
     centre = np.average(points, axis=0, weights=weights)
     modelled = _by_model(points, losses, centre, level)
-    if modelled is not None:
+    # The centre of few draws in many dimensions is itself far from the design point.
+    reach = 2 + np.linalg.norm(centre) / 2 + np.sqrt(points.shape[1] / effective_size(weights))
+    if modelled is not None and np.linalg.norm(modelled - centre) <= reach:
         return modelled
     # The mean lies behind the design point, so it is drawn back to where the draws begin.
     along = points[weights > 0] @ centre / (centre @ centre or 1)
@@ -103,9 +124,7 @@ def _by_model(points: Array, losses: Array, centre: Array, level: float) -> Arra
         return None
     fit = np.zeros(2 * size + 1)
     fit[:terms] = fits[:, misfits.argmin()]
-    point = _nearest_root(fit, centre)
-    is_sound = np.linalg.norm(point - centre) <= 2 + np.linalg.norm(centre) / 2
-    return point if is_sound else None
+    return _nearest_root(fit, centre)
 
 
 def _nearest_root(fit: Array, centre: Array) -> Array:

@@ -13,13 +13,13 @@ from cerun.common.wording import listing
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.problem import Counts
 from cerun.errors import OptionError
-from cerun.formulas.constants import names_in
 from cerun.problems.model.calls.commands import Command
 from cerun.problems.model.calls.decks import Decks
 from cerun.problems.model.calls.match_counts import doubts_of_matches
 from cerun.problems.model.calls.outputs import Outputs
 from cerun.problems.model.calls.rounding import Rounding
 from cerun.problems.model.calls.simulator import CallingSimulator
+from cerun.problems.model.definitions import Definitions
 from cerun.problems.model.layout import Layout
 from cerun.problems.model.options import ModelOptions
 from cerun.problems.model.variables import FixedVariable, PermutationVariable
@@ -31,9 +31,11 @@ class ProgramSimulator(CallingSimulator):
     is_costly = takes_lists = True
     reader_of_constants = "placeholder"
 
-    def __init__(self, options: ModelOptions, exact: Layout, outputs: Outputs) -> None:
+    def __init__(
+        self, options: ModelOptions, definitions: Definitions, exact: Layout, outputs: Outputs
+    ) -> None:
         example = exact.each(np.zeros((1, exact.space.size)), vectors_as_lists=True)[0]
-        self._command = _command_of(options, outputs, example)
+        self._command = _command_of(options, definitions, outputs, example)
         decks = self._command.decks
         placeholders = decks.placeholders if decks else ()
         self._rounding = Rounding(placeholders, exact, options)
@@ -70,7 +72,9 @@ class ProgramSimulator(CallingSimulator):
         return self._rounding.doubts_of_answer(candidate)
 
 
-def _command_of(options: ModelOptions, outputs: Outputs, example: Mapping[str, Any]) -> Command:
+def _command_of(
+    options: ModelOptions, definitions: Definitions, outputs: Outputs, example: Mapping[str, Any]
+) -> Command:
     """`example` is one candidate. All that can be checked before a call is checked here."""
     if options.command is None or options.directory is None:
         raise OptionError("formula", "missing. Give a formula, a function or a command.")
@@ -89,7 +93,7 @@ def _command_of(options: ModelOptions, outputs: Outputs, example: Mapping[str, A
         decks = Decks(options.directory, templates, files, names, written, integers)
         decks.take_along(options.command[1:])
         if options.templates:
-            _require_all_placed(decks, options, example)
+            _require_all_placed(decks, options, definitions, example)
     return Command(options.command, options.directory, options, outputs, decks, constants)
 
 
@@ -102,10 +106,12 @@ def _as_written(constant: Any) -> Any:
     return (values.astype(np.int64) if is_integer else values).tolist()
 
 
-def _require_all_placed(decks: Decks, options: ModelOptions, example: Mapping[str, Any]) -> None:
+def _require_all_placed(
+    decks: Decks, options: ModelOptions, definitions: Definitions, example: Mapping[str, Any]
+) -> None:
     """A variable that reaches neither the program nor a formula could change nothing."""
     placed = {(p.name, p.entry) for p in decks.placeholders}
-    scored, constrained, missing = names_in(options.score), names_in(*options.constraints), []
+    scored, missing = definitions.scored | definitions.read_by_parameters, []
     for name, value in example.items():
         is_fixed = isinstance(options.variables[name], FixedVariable)
         if is_fixed or name in scored or (name, ()) in placed:
@@ -113,7 +119,7 @@ def _require_all_placed(decks: Decks, options: ModelOptions, example: Mapping[st
         entries = [*np.ndindex(np.shape(value))] if isinstance(value, list) else []
         lacking = [f"{name}{[*at]}" for at in entries if not {(name, at), (name, at[:1])} & placed]
         lacking = lacking if 0 < len(entries) != len(lacking) else [name]
-        if lacking and name in constrained:
+        if lacking and name in definitions.constrained:
             caution(
                 f"No template has a placeholder for {listing(lacking)}, so no call depends on it."
             )

@@ -143,6 +143,9 @@ def _typical_values(layout: Layout, name: str, variable: Any) -> tuple[Array, bo
     if isinstance(variable, RandomVariable):
         from scipy.special import ndtri
 
+        if variable.formulas:
+            rows = np.random.default_rng(0).standard_normal((len(SHARES), layout.space.size))
+            return slot.read(rows), False
         transform = variable.transform()
         if not (isinstance(transform, Steps) and len(transform.values) <= FEW_VALUES):
             return transform(np.tile(ndtri(SHARES)[:, None], slot.size)), False

@@ -13,7 +13,6 @@ from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.parts import Simulator
 from cerun.engine.contracts.problem import Counts
 from cerun.errors import RunError
-from cerun.formulas.constants import names_in
 from cerun.problems.model.calls.outputs import Outputs
 from cerun.problems.model.calls.streamed import EndlessRunError, FailedRunError
 from cerun.problems.model.layout import Layout
@@ -21,7 +20,8 @@ from cerun.problems.model.options import ModelOptions
 
 # The options that only the other parts of a model read.
 _NOT_FOR_CALLS = (
-    "variables", "correlation", "correlation_kind", "score", "constraints", "tolerance", "goal"
+    "variables", "correlation", "correlation_kind", "copula",
+    "let", "score", "constraints", "tolerance", "goal",
 )  # fmt: skip
 
 
@@ -54,8 +54,8 @@ class ModelSimulator(Simulator):
         """The outputs for candidates that have a seed each."""
         return None
 
-    def idle_options(self) -> Iterator[Idle]:
-        """The options that this simulator has no use for."""
+    def idle_options(self, in_formulas: Collection[str]) -> Iterator[Idle]:
+        """The options that this simulator has no use for, given the names that formulas read."""
         yield Idle("problem.retries", "a formula makes no calls", ("problem.formula",))
 
     def doubts_of_answer(self, candidate: Array) -> list[str]:
@@ -111,8 +111,8 @@ class CallingSimulator(ModelSimulator, ABC):
     def advice_on_failures(self) -> str:
         return " --log shows why each failed." * (self.options.on_failure != "stop")
 
-    def idle_options(self) -> Iterator[Idle]:
-        used = {*names_in(self.options.score, *self.options.constraints), *self.constants_read}
+    def idle_options(self, in_formulas: Collection[str]) -> Iterator[Idle]:
+        used = {*in_formulas, *self.constants_read}
         if unused := [name for name in self.options.constants if name not in used]:
             why = f"no formula and no {self.reader_of_constants} names {listing(unused)}"
             yield Idle("problem.constants", why)

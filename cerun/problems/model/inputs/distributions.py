@@ -1,7 +1,7 @@
 """A random input as a config states it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -18,11 +18,21 @@ from cerun.common.wording import listing
 from cerun.engine.arrays import Array
 from cerun.engine.contracts.options import File, Label, Options
 from cerun.formats.cells import INFINITY, spell_infinity
-from cerun.problems.model.inputs.families import FAMILIES, Transform, discrete, family_transform
+from cerun.problems.model.inputs.families import (
+    FAMILIES,
+    Transform,
+    discrete,
+    family_transform,
+    range_faults,
+    require_parameters,
+)
 from cerun.problems.model.inputs.measured import read_measurements
 from cerun.problems.model.inputs.scipy_families import (
     OF_ONE_LIST,
     frozen_transform,
+    parameters_of,
+    plain_quantiles,
+    scipy_family,
     scipy_transform,
 )
 from cerun.problems.model.inputs.scipy_objects import spelled_out
@@ -31,8 +41,8 @@ from cerun.problems.model.variables import Size, common_size
 
 # Families whose own parameters are called `low` and `high`.
 _BOUNDED = ("uniform", "scipy.randint")
-# Families whose lists describe one number, and are not an entry each.
 _LISTED = ("discrete", "empirical", *OF_ONE_LIST)
+_NONE: Mapping[str, Array] = {}
 
 
 def _written(distribution: Any) -> str:
@@ -40,7 +50,7 @@ def _written(distribution: Any) -> str:
 
 
 class RandomVariable(Options):
-    """A random input. Its further keys are its distribution's parameters: numbers or lists."""
+    """A random input. Its further keys are its parameters: numbers, lists or formulas."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -81,21 +91,88 @@ class RandomVariable(Options):
                 "scipy.uniform is from 0 to 1, and low and high would only cut it off. "
                 "Write distribution: uniform."
             )
-        self._measured = self._read_measurements()
-        self.transform()
+        if not self.formulas:
+            self._measured = self._read_measurements()
+            self.transform()
         return self
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The parameters that are written as formulas, or as lists with a formula in them."""
+        listed = {k: v if isinstance(v, list) else [v] for k, v in (self.model_extra or {}).items()}
+        return {
+            key: f"[{', '.join(map(str, value))}]" if isinstance(value, list) else value
+            for key, value in (self.model_extra or {}).items()
+            if any(isinstance(entry, str) and not _is_infinity(entry) for entry in listed[key])
+        }
+
+    def resolved(self, numbers: Mapping[str, Any], lengths: Sequence[int]) -> Self:
+        """A copy in which these formulas have their values. Raises `ValueError` for bad ones.
+
+        `lengths` are those of the other formulas that give vectors.
+        """
+        size = common_size(self.size, *([0] * length for length in lengths))
+        copy = self.model_copy(update={**numbers, "size": size})
+        copy._check()  # type: ignore[operator]
+        if copy.formulas:
+            copy._require_dependence()
+        return copy
+
+    def _require_dependence(self) -> None:
+        name, keys = self.distribution, [*self.parameters()[0], *self.formulas]
+        if self.stream or self.is_listed or not isinstance(name, str):
+            kind = "a stream" if self.stream else "this distribution"
+            raise ValueError(f"the parameters of {kind} may depend on constants, not on inputs.")
+        keys = [key for key in keys if key not in self._bound_keys]
+        if not name.startswith("scipy."):
+            return require_parameters(name, keys)
+        takes = parameters_of(scipy_family(name.rpartition(".")[2]))
+        if not {*takes} - {"loc", "scale"} <= {*keys} <= {*takes}:
+            raise ValueError(f"{name} takes {listing(takes)}, not {listing(keys)}.")
+        return None
+
+    def range_faults(self, computed: Mapping[str, Array]) -> Iterator[tuple[Array, str]]:
+        """For each rule that the formulas' values break: the draws that do, and the rule."""
+        given, low, high = self._split(computed)
+        faults = [
+            (~np.isfinite(v), f"{key} must be a finite number.") for key, v in computed.items()
+        ]
+        faults.append((low > high, "low must not be above high."))
+        if self.distribution.startswith("scipy."):
+            family = scipy_family(self.distribution.rpartition(".")[2])
+            rule = f"they must be valid for {self.distribution}."
+            faults.append((np.isnan(family.support(**given)[0]), rule))
+        else:
+            faults += range_faults(self.distribution, given)
+        shape = len(next(iter(computed.values()))), self.length or 1
+        for is_broken, rule in faults:
+            if is_broken.any():
+                yield np.asarray(np.broadcast_to(is_broken, shape).any(axis=1)), rule
 
     @property
     def length(self) -> int | None:
         """The number of entries, or None for a single number."""
-        is_listed = self.distribution in _LISTED
-        return common_size(self.size, *(() if is_listed else (self.model_extra or {}).values()))
+        lists = () if self.is_listed else (self.model_extra or {}).values()
+        return common_size(self.size, *lists)
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether its lists describe one number, and are not an entry each."""
+        return self.distribution in _LISTED
+
+    @property
+    def is_discrete(self) -> bool:
+        """For a distribution that is given by its name: whether it has separate values."""
+        family, _, name = self.distribution.rpartition(".")
+        return (
+            hasattr(scipy_family(name), "pmf") if family else name == "bernoulli" or self.is_listed
+        )
 
     @property
     def has_like_entries(self) -> bool:
         """Whether all its entries have one distribution."""
         lists = [value for value in (self.model_extra or {}).values() if isinstance(value, list)]
-        return not lists or self.distribution in _LISTED
+        return not (lists or self.formulas) or self.is_listed
 
     def measurements(self) -> Array | None:
         """An empirical input's values, within any bounds. Its file is read only once."""
@@ -112,16 +189,24 @@ class RandomVariable(Options):
         )
         return np.atleast_1d(values)[_between(np.atleast_1d(values), low, high)]
 
-    def transform(self) -> Transform:
-        """From standard normals z to values: x = F^-1(Phi(z))."""
-        given, low, high = self.parameters()
+    def transform(self, computed: Mapping[str, Array] = _NONE) -> Transform:
+        """From standard normals z to values: x = F^-1(Phi(z)).
+
+        `computed` takes the place of some parameters. A formula's values have a row for each draw.
+        """
+        given, low, high = self.parameters(computed)
         if (measured := self.measurements()) is not None:
             values, counts = np.unique(measured, return_counts=True)
             return discrete(values, counts / counts.sum())
         if not isinstance(self.distribution, str):
             whole: Transform = frozen_transform(self.distribution, given)
         elif self.distribution.startswith("scipy."):
-            whole = scipy_transform(self.distribution.rpartition(".")[2], given)
+            name = self.distribution.rpartition(".")[2]
+            whole = (
+                plain_quantiles(scipy_family(name), given)
+                if self.formulas
+                else scipy_transform(name, given)
+            )
         else:
             if infinite := [name for name, value in given.items() if np.isinf(value).any()]:
                 raise ValueError(f"{infinite[0]} must be a finite number or a list of them.")
@@ -134,15 +219,31 @@ class RandomVariable(Options):
                 return discrete(given["values"][chances > 0], chances[chances > 0] / chances.sum())
         return truncated(whole, low, high, 1 if self.has_like_entries else self.length or 1)
 
-    def parameters(self) -> tuple[dict[str, Array], Array, Array]:
-        """The distribution's own parameters, and the bounds that cut it off."""
-        extra = {k: v for k, v in (self.model_extra or {}).items() if v is not None}
-        given = {name: _numbers(name, value) for name, value in extra.items()}
-        bounds = {} if self.distribution in _BOUNDED and "mean" not in given else given
-        low, high = bounds.pop("low", np.array(-np.inf)), bounds.pop("high", np.array(np.inf))
+    def parameters(
+        self, computed: Mapping[str, Array] = _NONE
+    ) -> tuple[dict[str, Array], Array, Array]:
+        """The distribution's own parameters, and the bounds that cut it off.
+
+        A formula is left out, unless `computed` has its values.
+        """
+        given, low, high = self._split(computed)
         if np.any(low > high):
             raise ValueError("low is above high. Exchange them.")
         return given, low, high
+
+    def _split(self, computed: Mapping[str, Array]) -> tuple[dict[str, Array], Array, Array]:
+        extra, formulas = self.model_extra or {}, self.formulas
+        given = {k: _numbers(k, v) for k, v in extra.items() if v is not None and k not in formulas}
+        given |= computed
+        bounds = given if self._bound_keys else {}
+        low, high = bounds.pop("low", np.array(-np.inf)), bounds.pop("high", np.array(np.inf))
+        return given, low, high
+
+    @property
+    def _bound_keys(self) -> tuple[str, ...]:
+        """The keys that cut the distribution off, and are not its own parameters."""
+        has_mean = (self.model_extra or {}).get("mean") is not None
+        return () if self.distribution in _BOUNDED and not has_mean else ("low", "high")
 
 
 def _between(values: Array, low: Array, high: Array) -> Array:
@@ -153,9 +254,13 @@ def _between(values: Array, low: Array, high: Array) -> Array:
     return np.asarray(inside)
 
 
+def _is_infinity(text: str) -> bool:
+    return text.lower().removeprefix("-") in INFINITY
+
+
 def _numbers(name: str, value: Any) -> Array:
     def number(entry: Any) -> float:
-        if isinstance(entry, str) and entry.lower().removeprefix("-") in INFINITY:
+        if isinstance(entry, str) and _is_infinity(entry):
             return -math.inf if entry.startswith("-") else math.inf
         is_number = type(entry) in (int, float) and abs(entry) < 1e308
         return float(entry) if is_number else math.nan

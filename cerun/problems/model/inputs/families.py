@@ -1,8 +1,9 @@
 """The built-in distributions, each as a transform of a standard normal."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def _uniform(low: Array, high: Array) -> Transform:
     return transform
 
 
-def _gamma(shape: Array, scale: Array) -> Transform:
+def gamma_transform(shape: Array, scale: Array) -> Transform:
     """A gamma's quantiles. Above the median they come from the survival function, for precision."""
     from scipy.special import gammainccinv, gammaincinv
 
@@ -91,7 +92,7 @@ FAMILIES: dict[str, tuple[str, str, Callable[..., Transform]]] = {
         "shape scale",
         lambda k, scale: lambda z: scale * (-_log_cdf(-z)) ** (1 / k),
     ),
-    "gamma": ("shape scale", "shape scale", _gamma),
+    "gamma": ("shape scale", "shape scale", gamma_transform),
     "bernoulli": ("p", "", _bernoulli),
     "discrete": ("values probabilities", "", discrete),
 }
@@ -105,17 +106,29 @@ _DEFAULTS = {
 
 def family_transform(name: str, given: dict[str, Array]) -> Transform:
     """The transform of a built-in family. Raises `ValueError` for parameters that do not suit."""
+    require_parameters(name, given)
+    names, positive, family = FAMILIES[name]
+    given = own_parameters(name, given)
+    _require_valid(given, positive.split())
+    return family(*(given[key] for key in names.split()))
+
+
+def require_parameters(name: str, keys: Collection[str]) -> None:
+    """Raise `ValueError` unless the family exists and is given by parameters of these names."""
     if name not in FAMILIES:
         advice = suggestion(name, [*FAMILIES, "empirical"])
         raise ValueError(f"no distribution '{name}'. {advice} Or use scipy.NAME.")
-    names, positive, family = FAMILIES[name]
-    given = own_parameters(name, given)
-    if given.keys() != set(names.split()):
-        takes, found = listing(names.split()), listing(given) or "nothing"
+    names, own = FAMILIES[name][0].split(), own_parameters(name, dict.fromkeys(keys, np.array(1.0)))
+    if own.keys() != set(names):
         also = ", or mean and std" * (name in _BY_MOMENTS)
-        raise ValueError(f"{name} takes {takes}{also}, not {found}.")
-    _require_valid(given, positive.split())
-    return family(*(given[key] for key in names.split()))
+        raise ValueError(f"{name} takes {listing(names)}{also}, not {listing(own) or 'nothing'}.")
+
+
+def with_defaults(name: str, given: dict[str, Array]) -> dict[str, Array]:
+    """The given parameters, and the defaults that the family takes for those that are left out."""
+    usual = {key: np.array(float(value)) for key, value in _DEFAULTS.get(name, {}).items()}
+    is_by_moments = "cov" in given or (name in _BY_MOMENTS and "mean" in given)
+    return given if is_by_moments else usual | given
 
 
 def own_parameters(name: str, given: dict[str, Array]) -> dict[str, Array]:
@@ -157,15 +170,28 @@ _BY_MOMENTS: dict[str, Callable[[Array, Array], dict[str, Array]]] = {
 }
 
 
-def _require_valid(given: dict[str, Array], positive: list[str]) -> None:
+def range_faults(name: Any, given: dict[str, Array]) -> Iterator[tuple[Array, str]]:
+    """For each rule of a built-in family's parameters: where they break it, and the rule."""
+    positive = FAMILIES[name][1].split() if name in FAMILIES else []
+    if name in _BY_MOMENTS or "cov" in given:
+        positive += ["std", "cov", *["mean"] * (name in ("weibull", "gamma"))]
+    return _faults(given, [key for key in positive if key in given])
+
+
+def _faults(given: dict[str, Array], positive: list[str]) -> Iterator[tuple[Array, str]]:
     for name in positive:
-        if np.any(given[name] <= 0):
-            raise ValueError(f"{name} must be above 0.")
-    if "low" in given and np.any(given["low"] > given["high"]):
-        raise ValueError("low is above high. Exchange them.")
+        yield given[name] <= 0, f"{name} must be above 0."
+    if "low" in given and "high" in given:
+        yield given["low"] > given["high"], "low is above high. Exchange them."
     chances = given.get("p", given.get("probabilities", np.array(0)))
-    if np.any((chances < 0) | (chances > 1)):
-        raise ValueError("a probability is from 0 to 1.")
+    yield (chances < 0) | (chances > 1), "a probability is from 0 to 1."
+
+
+def _require_valid(given: dict[str, Array], positive: list[str]) -> None:
+    for is_broken, rule in _faults(given, positive):
+        if np.any(is_broken):
+            raise ValueError(rule)
+    chances = given.get("probabilities", np.array(0))
     if "values" in given and not (
         given["values"].shape == chances.shape != ()
         and math.isclose(chances.sum(), 1, abs_tol=1e-6)

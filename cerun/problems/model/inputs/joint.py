@@ -1,14 +1,18 @@
 """The joint distribution of a model's random inputs."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cerun.engine.arrays import Array, Parameters
 from cerun.engine.contracts.parts import JointDistribution
+from cerun.engine.contracts.sensitivity import ScoreFunction
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.problems.model.inputs.distributions import RandomVariable
+from cerun.problems.model.inputs.joint_map import JointMap
 from cerun.problems.model.inputs.measured import doubt_of_edge
+from cerun.problems.model.inputs.score_function import score_function_of
 from cerun.problems.model.inputs.streams import StreamFamily
 from cerun.problems.model.inputs.tilted import tilted_inputs
 from cerun.problems.model.layout import Layout
@@ -20,11 +24,12 @@ class ModelDistribution(JointDistribution):
     def __init__(
         self,
         inputs: Mapping[str, RandomVariable],
+        joint: JointMap,
         streams: Mapping[str, StreamFamily],
         layout: Layout,
     ) -> None:
         self._inputs, self._streams, self._layout = inputs, streams, layout
-        self.has_names = not streams
+        self._joint, self.has_names = joint, not streams
 
     def recommended(self) -> dict[str, Any]:
         """The config keys that suit an estimate over these inputs."""
@@ -54,6 +59,13 @@ class ModelDistribution(JointDistribution):
         space = self._layout.space
         assert isinstance(space, StandardNormals)
         return tilted_inputs(self._inputs, space, params)
+
+    def score_function(self) -> ScoreFunction | None:
+        return None if self._streams else self._score_function
+
+    @cached_property
+    def _score_function(self) -> ScoreFunction:
+        return score_function_of(self._joint)
 
     def tail_limit(self) -> tuple[float, str]:
         slots = self._layout.slots.items()

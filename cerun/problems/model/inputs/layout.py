@@ -1,7 +1,9 @@
-"""A model's random inputs, laid out in standard normal space and joined by a Gaussian copula."""
+"""A model's random inputs, laid out in standard normal space and joined by a copula."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -9,78 +11,89 @@ import numpy as np
 from cerun.common import limits
 from cerun.common.wording import entry_names, listing, suggestion
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.marginals import Marginal
 from cerun.engine.contracts.spaces import StandardNormals
 from cerun.errors import OptionError
+from cerun.problems.model.inputs.copula import Copula
 from cerun.problems.model.inputs.distributions import RandomVariable
 from cerun.problems.model.inputs.families import Steps, Transform
+from cerun.problems.model.inputs.joint_map import Dependence, JointMap
 from cerun.problems.model.inputs.marginals import marginals_of
 from cerun.problems.model.inputs.nataf import normal_correlations
-from cerun.problems.model.inputs.scipy_families import Quantiles
+from cerun.problems.model.inputs.scipy_families import LEAST_PLAIN_CHANCE, Quantiles
 from cerun.problems.model.inputs.truncation import Truncated
 from cerun.problems.model.layout import FEW_VALUES, Layout, Slot
+from cerun.problems.model.options import ModelOptions
 
 
-def random_layout(
-    variables: Mapping[str, RandomVariable], correlation: Any, is_pearson: bool = False
-) -> Layout:
-    """Each input is a transform of a standard normal.
-
-    `correlation` is between those normals, or with `is_pearson` between the inputs themselves.
-    """
+def joint_map(
+    variables: Mapping[str, RandomVariable],
+    dependent: Mapping[str, Dependence],
+    options: ModelOptions,
+) -> JointMap:
+    """The map for these inputs, with the correlation and the copula that the options give."""
     limits.require_at_most(
         sum(v.length or 1 for v in variables.values()),
         limits.RANDOM_INPUTS,
         "The number of random inputs",
     )
-    names: list[str] = []
-    columns = {}
-    for name, variable in variables.items():
-        entries = entry_names(name, (variable.length,) if variable.length else ())
-        columns[name] = slice(len(names), len(names) + len(entries))
-        names += entries
-    columns |= {entry: slice(at, at + 1) for at, entry in enumerate(names)}
-    matrix = None if correlation is None else _matrix(correlation, columns, len(names))
-    transforms = {name: variable.transform() for name, variable in variables.items()}
-    if matrix is not None and is_pearson:
-        matrix = normal_correlations(matrix, _by_entry(variables, transforms), names)
-    root = None if matrix is None else _root(matrix, names)
+    names, ends = _entry_names(variables), accumulate(v.length or 1 for v in variables.values())
+    spans = {k: slice(*own) for k, own in zip(variables, pairwise([0, *ends]), strict=True)}
+    dof = options.copula.dof if options.copula else None
+    joint = JointMap(variables, dependent, spans, Copula(len(names), None, dof))
+    if options.correlation is None:
+        return joint
+    columns = spans | {entry: slice(at, at + 1) for at, entry in enumerate(names)}
+    matrix = _matrix(options.correlation, columns, len(names))
+    if options.correlation_kind == "pearson":
+        _require_pearson(matrix, joint)
+        matrix = normal_correlations(matrix, _by_entry(variables, joint.transforms), names)
+    return replace(joint, copula=Copula(len(names), _root(matrix, names), dof, matrix))
 
-    cuts: dict[int, Array] = {}
 
-    def slot_of(variable: RandomVariable, transform: Transform, span: slice) -> Slot:
+def random_layout(joint: JointMap) -> Layout:
+    """The inputs' slots, and what a sampler may know of those that are independent."""
+    slots, cuts, marginals = {}, dict[int, Array](), dict[int, Marginal]()
+    for name, variable in joint.variables.items():
+        span, transform = joint.spans[name], joint.transforms.get(name)
+        slots[name] = Slot(
+            partial(joint.values, name),
+            (variable.length,) if variable.length else (),
+            is_integer=variable.distribution == "bernoulli",
+            least_chance=_least_chance(variable, transform),
+        )
+        if transform is None:
+            continue
+        # A correlated input's normal reaches other inputs, which see more than its state.
+        free = [at for at in range(span.start, span.stop) if joint.copula.leaves_alone(at)]
+        own = marginals_of(variable, transform)
+        marginals |= {at: marginal for at in free if (marginal := own[at - span.start])}
         if isinstance(transform, Steps) and len(transform.values) <= FEW_VALUES:
-            own = np.broadcast_to(
-                transform.steps, (span.stop - span.start, len(transform.values) - 1)
-            )
-            for column, row in enumerate(own, start=span.start):
-                # A correlated input's normal reaches other inputs, which see more than its cell.
-                if matrix is None or np.count_nonzero(matrix[column]) == 1:
-                    cuts[column] = row
+            steps = np.broadcast_to(transform.steps, (len(own), len(transform.values) - 1))
+            cuts |= {at: steps[at - span.start] for at in free}
+    names = _entry_names(joint.variables)
+    return Layout(StandardNormals(joint.copula.width, names, cuts=cuts, marginals=marginals), slots)
 
-        def read(samples: Array) -> Array:
-            with np.errstate(divide="ignore", over="ignore"):
-                return transform(samples[:, span] if root is None else samples @ root[:, span])
 
-        shape = (variable.length,) if variable.length else ()
-        slot = Slot(read, shape, is_integer=variable.distribution == "bernoulli")
-        whole = transform.whole if isinstance(transform, Truncated) else transform
-        return (
-            replace(slot, least_chance=whole.least_chance) if isinstance(whole, Quantiles) else slot
-        )
+def _entry_names(variables: Mapping[str, RandomVariable]) -> list[str]:
+    shapes = {name: (v.length,) if v.length else () for name, v in variables.items()}
+    return [entry for name, shape in shapes.items() for entry in entry_names(name, shape)]
 
-    slots = {
-        name: slot_of(variable, transforms[name], columns[name])
-        for name, variable in variables.items()
-    }
-    marginals = {
-        column: marginal
-        for name, variable in variables.items()
-        for column, marginal in enumerate(
-            marginals_of(variable, transforms[name]), columns[name].start
-        )
-        if marginal and (matrix is None or np.count_nonzero(matrix[column]) == 1)
-    }
-    return Layout(StandardNormals(len(names), names, cuts=cuts, marginals=marginals), slots)
+
+def _least_chance(variable: RandomVariable, transform: Transform | None) -> Callable[[], float]:
+    whole = transform.whole if isinstance(transform, Truncated) else transform
+    if isinstance(whole, Quantiles):
+        return whole.least_chance
+    is_plain = transform is None and variable.distribution.startswith("scipy.")
+    return lambda: LEAST_PLAIN_CHANCE * is_plain
+
+
+def _require_pearson(matrix: Array, joint: JointMap) -> None:
+    is_joined = np.count_nonzero(matrix, axis=1) > 1
+    named = [name for name in joint.dependent if is_joined[joint.spans[name]].any()]
+    if joint.copula.dof or named:
+        what = f"{named[0]}, which depends on other inputs" if named else "Student's copula"
+        raise OptionError("correlation_kind", f"pearson cannot be had with {what}. Use normal.")
 
 
 def _by_entry(

@@ -14,6 +14,8 @@ from cerun.problems.model.inputs.scipy_objects import AsFrozen, is_random_variab
 
 # Families whose parameter is a list, and which still give a single number.
 OF_ONE_LIST = ("scipy.poisson_binom",)
+# Many of SciPy's quantiles go through 1 - q, which has hardly any digits left of a smaller q.
+LEAST_PLAIN_CHANCE = 1e-15
 
 
 class Quantiles:
@@ -84,8 +86,8 @@ def _has_only_chances(frozen: Any) -> bool:
     return own is stats.rv_discrete._cdf and math.isfinite(frozen.support()[0])
 
 
-def scipy_transform(name: str, given: dict[str, Array]) -> Transform:
-    """The transform of `scipy.stats.NAME`. Raises `ValueError` if there is no such family."""
+def scipy_family(name: str) -> Any:
+    """`scipy.stats.NAME`. Raises `ValueError` if there is no such family."""
     from scipy import stats
 
     families = {
@@ -98,9 +100,34 @@ def scipy_transform(name: str, given: dict[str, Array]) -> Transform:
         raise ValueError(
             f"SciPy has no distribution '{name}'." + f" Did you mean '{match}'?" * bool(match)
         )
+    return families[name]
+
+
+def parameters_of(family: Any) -> list[str]:
+    """The names of a family's shapes, then loc, and scale if it has one."""
+    shapes = [shape.strip() for shape in (family.shapes or "").split(",") if shape]
+    return [*shapes, "loc", *["scale"] * hasattr(family, "pdf")]
+
+
+def plain_quantiles(family: Any, given: dict[str, Array]) -> Transform:
+    """SciPy's own quantiles, for parameters that differ in each draw and so can have no tables."""
+    from scipy.special import ndtr
+
+    def transform(z: Array) -> Array:
+        tails = np.maximum(ndtr(-np.abs(z)), LEAST_PLAIN_CHANCE)
+        return np.asarray(np.where(z > 0, family.isf(tails, **given), family.ppf(tails, **given)))
+
+    return transform
+
+
+def scipy_transform(name: str, given: dict[str, Array]) -> Transform:
+    """The transform of `scipy.stats.NAME`. Raises `ValueError` if there is no such family."""
+    from scipy import stats
+
+    family = scipy_family(name)
     try:
-        frozen = families[name](**given)
-        is_discrete = isinstance(families[name], stats.rv_discrete)
+        frozen = family(**given)
+        is_discrete = isinstance(family, stats.rv_discrete)
         # A discrete median may be too far out to be found by adding up chances.
         is_valid = (
             ~np.isnan(frozen.support()[0]) if is_discrete else np.isfinite(frozen.ppf(0.5))
@@ -108,13 +135,12 @@ def scipy_transform(name: str, given: dict[str, Array]) -> Transform:
     except TypeError:
         is_valid = False
     if not is_valid:
-        scale = ["scale"] * isinstance(families[name], stats.rv_continuous)
-        takes = listing([*filter(None, [families[name].shapes]), "loc", *scale])
+        takes = listing(parameters_of(family))
         raise ValueError(f"these are no valid parameters of scipy.{name}, which takes {takes}.")
     if f"scipy.{name}" in OF_ONE_LIST:
         values = np.arange(given["p"].size + 1) + given.get("loc", 0)
         return discrete(values, frozen.pmf(values))
-    return Quantiles(families[name], given, is_discrete)
+    return Quantiles(family, given, is_discrete)
 
 
 def frozen_transform(frozen: Any, given: dict[str, Array]) -> Quantiles:

@@ -50,6 +50,7 @@ def _nominal_by_entry(variable: RandomVariable) -> Iterator[Keys]:
         "weibull",
         "gumbel",
     )
+    is_known &= not variable.formulas
     given = own_parameters(variable.distribution, variable.parameters()[0]) if is_known else {}
     for at in range(count):
         yield {key: float(np.broadcast_to(value, count)[at]) for key, value in given.items()}

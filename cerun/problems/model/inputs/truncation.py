@@ -47,9 +47,9 @@ def truncated(whole: Callable[[Array], Array], low: Array, high: Array, entries:
 
 
 def _first_z(holds: Callable[[Array], Array], entries: int) -> Array:
-    """For each entry, by bisection, where a condition begins to hold as z rises."""
+    """For each entry, and for each draw if they differ: the z from which a condition holds."""
     before, after = np.full((1, entries), -FURTHEST_NORMAL), np.full((1, entries), FURTHEST_NORMAL)
     for _ in range(HALVINGS):
         is_past = holds(middle := (before + after) / 2)
         before, after = np.where(is_past, before, middle), np.where(is_past, middle, after)
-    return np.asarray(after[0])
+    return np.asarray(after if len(after) > 1 else after[0])

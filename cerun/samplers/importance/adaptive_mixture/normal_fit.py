@@ -12,10 +12,9 @@ from cerun.samplers.importance.adaptive_mixture import tuning
 from cerun.samplers.importance.adaptive_mixture.normals import Component
 
 
-def fit_component(ranked: Array, weights: Array) -> Component:
-    """Fit a normal to a region's draws, best first. Those short of the level have weight 0."""
-    slope = _score_slope(ranked)
-    points, weights = ranked[weights > 0], tempered(weights[weights > 0])
+def fit_component(samples: Array, weights: Array, slope: Array | None) -> Component:
+    """Fit a normal to a region's draws. `slope` is the direction in which their scores improve."""
+    points, weights = samples[weights > 0], tempered(weights[weights > 0])
     draws, size = effective_size(weights), points.shape[1]
     mean = weights @ points
     scaled = (points - mean) * np.sqrt(weights)[:, None]
@@ -36,17 +35,22 @@ def fit_component(ranked: Array, weights: Array) -> Component:
     )
 
 
-def _score_slope(points: Array) -> Array | None:
-    """The direction in which ranks improve, by regression on all draws and not just the elite."""
+def score_slopes(points: Array, losses: Array) -> list[Array | None]:
+    """For each column of losses: the direction in which the points' ranks improve.
+
+    It is found by regression on all points, and not just on the elite.
+    """
     from scipy.special import ndtri
 
     if len(points) < 1.2 * points.shape[1] + 10:
-        return None
+        return [None] * losses.shape[1]
     centred = points - points.mean(axis=0)
     gram = centred.T @ centred
     gram[np.diag_indices_from(gram)] += 1e-9 * np.trace(gram) + 1e-300
-    slope = np.linalg.solve(gram, centred.T @ -ndtri((np.arange(len(points)) + 0.5) / len(points)))
-    return slope / length if (length := np.linalg.norm(slope)) else None
+    scores, by_rank = np.empty(losses.shape), -ndtri((np.arange(len(points)) + 0.5) / len(points))
+    np.put_along_axis(scores, np.argsort(losses, axis=0, kind="stable"), by_rank[:, None], axis=0)
+    slopes = np.linalg.solve(gram, centred.T @ scores).T
+    return [own / length if (length := np.linalg.norm(own)) else None for own in slopes]
 
 
 def tempered(weights: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cerun.engine.arrays import Array, Parameters
+from cerun.engine.arrays import Array, Parameters, log_sum_exp
 from cerun.samplers.importance.adaptive_mixture import tuning
 
 
@@ -45,14 +45,30 @@ class Component(NamedTuple):
         along = z @ self.axes.T * (np.sqrt(self.variances) - root)
         return np.asarray(self.mean + root * z + along @ self.axes)
 
+
+class Normals:
+    """A weighted sum of components. Its density takes time in their axes, and not in d squared."""
+
+    def __init__(self, shares: Sequence[float], components: Sequence[Component]) -> None:
+        own = packed(components)
+        self._means, self._rest = own["mean"], own["rest"]
+        self._owners, positions = np.nonzero(own["variances"])
+        self._axes, variances = (own[key][self._owners, positions] for key in ("axes", "variances"))
+        self._offsets = np.einsum("ij,ij->i", self._axes, self._means[self._owners])
+        self._precisions = 1 / variances - 1 / self._rest[self._owners]
+        volumes = self._means.shape[1] * np.log(2 * math.pi * self._rest)
+        np.add.at(volumes, self._owners, np.log(variances / self._rest[self._owners]))
+        self._constants = np.log(shares) - volumes / 2
+
     def log_density(self, samples: Array) -> Array:
-        """The log density, in time that grows with the axes, not with the dimension squared."""
-        gaps, size = samples - self.mean, len(self.mean)
-        along = np.square(gaps @ self.axes.T)
-        across = np.einsum("ij,ij->i", gaps, gaps) - along.sum(axis=1)
-        volume = np.log(self.variances).sum() + (size - len(self.axes)) * math.log(self.rest)
-        distance = along @ (1 / self.variances) + across / self.rest
-        return np.asarray(-(distance + volume + size * math.log(2 * math.pi)) / 2)
+        """The logarithm of the sum."""
+        squares = np.square(self._means).sum(axis=1)[:, None] - 2 * self._means @ samples.T
+        distances = (squares + np.einsum("ij,ij->i", samples, samples)) / self._rest[:, None]
+        if len(self._owners):
+            along = np.square(self._axes @ samples.T - self._offsets[:, None])
+            owners, starts = np.unique(self._owners, return_index=True)
+            distances[owners] += np.add.reduceat(self._precisions[:, None] * along, starts)
+        return log_sum_exp(self._constants[:, None] - distances / 2, axis=0)
 
 
 def packed(components: Sequence[Component]) -> dict[str, Array]:

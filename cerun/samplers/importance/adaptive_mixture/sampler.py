@@ -3,7 +3,7 @@
 Four families are fitted to each level's elite:
 
 - one normal over the whole event;
-- a normal for each separate region of it (`normal_fit`);
+- a normal for each separate region of it, or of each of its modes (`regions`);
 - independent inputs that each pass a threshold more often than they should (`tail_mixture`);
 - a unit normal in which any one input is moved far out (`shifts`).
 
@@ -19,21 +19,21 @@ mixture is `cuts`, and the shifts' parameters begin with `kick`.
 from __future__ import annotations
 
 import math
-from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cerun.engine.arrays import Array, Parameters, log_sum_exp
 from cerun.engine.contracts.abilities import HasOwnCoordinates, HasOwnInputs
+from cerun.engine.contracts.modes import FitsModes, ModeWeights
 from cerun.engine.contracts.sampler import Draw, Sampler
 from cerun.engine.contracts.spaces import Exponentials, StandardNormals
-from cerun.engine.estimate.clusters import nearest, overshadowed, region_centres
 from cerun.samplers.drawing import PreparedSampler
 from cerun.samplers.fitting import mixture_weights
 from cerun.samplers.importance.adaptive_mixture import tuning
-from cerun.samplers.importance.adaptive_mixture.normal_fit import fit_component
-from cerun.samplers.importance.adaptive_mixture.normals import Component, packed, unpacked
+from cerun.samplers.importance.adaptive_mixture.normal_fit import fit_component, score_slopes
+from cerun.samplers.importance.adaptive_mixture.normals import Component, Normals, packed, unpacked
+from cerun.samplers.importance.adaptive_mixture.regions import fit_regions
 from cerun.samplers.importance.adaptive_mixture.shifts import Shifts, fit_shifts
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ if TYPE_CHECKING:
 DENSITY_CELLS = 2**16
 
 
-class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs):
+class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, FitsModes):
     """For rare events of any shape: a mixture that needs no tuning."""
 
     spaces = (StandardNormals, Exponentials)
@@ -85,28 +85,44 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs):
     def fit(
         self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
     ) -> Parameters:
+        ranks = np.arange(len(samples))[:, None]
+        whole = fit_component(samples, weights, *score_slopes(samples, ranks))
+        known = params["mean"][-tuning.MOST_KNOWN_CENTRES :]
+        parts, shares = fit_regions(samples, ranks, weights, whole, known, rng)
+        return self._with_regions(params, samples, weights, [whole, *parts], shares)
+
+    def fit_modes(
+        self, params: Parameters, samples: Array, target: ModeWeights, rng: np.random.Generator
+    ) -> Parameters:
+        ranks = np.arange(len(samples))[:, None]
+        normals, shares = [fit_component(samples, target.pooled, *score_slopes(samples, ranks))], []
+        # A draw that is in several modes is shared among them.
+        overlap = np.maximum(np.count_nonzero(target.weights, axis=1), 1)
+        for at, slope in enumerate(score_slopes(samples, target.losses)):
+            weights, losses = target.weights[:, at], target.losses[:, at, None]
+            whole = fit_component(samples, weights, slope)
+            parts, own = fit_regions(samples, losses, weights, whole, self._origin[None], rng)
+            normals += parts
+            shares += [own * (weights / overlap).sum()]
+        masses = np.concatenate(shares)
+        return self._with_regions(params, samples, target.pooled, normals, masses / masses.sum())
+
+    def _with_regions(
+        self,
+        params: Parameters,
+        samples: Array,
+        weights: Array,
+        normals: list[Component],
+        masses: Array,
+    ) -> Parameters:
+        """The whole fit, given the normal of the whole event followed by those of its regions."""
         from cerun.samplers.importance.adaptive_mixture.tail_mixture import fit_tail_mixture
 
-        counted = weights > 0
-        points, point_weights = samples[counted], weights[counted]
-        # Cluster the heaviest points, which show the regions that matter, and a random choice of
-        # the others, which shows the small ones.
-        keys = rng.random(len(points))
-        keys[np.argsort(-point_weights)[: tuning.CLUSTERED_POINTS // 4]] = -1
-        clustered = points[np.argsort(keys)[: tuning.CLUSTERED_POINTS]]
-        labels = nearest(
-            samples, region_centres(clustered, params["mean"][-tuning.MOST_KNOWN_CENTRES :], rng)
-        )
-        regions = [labels == label for label in np.unique(labels[counted])]
-        whole = fit_component(samples, weights)
-        parts = [fit_component(samples[r], weights[r]) for r in regions] if regions[1:] else [whole]
-        masses = np.array([weights[region].sum() for region in regions]) / weights.sum()
-        is_kept = ~overshadowed(np.array([part.mean for part in parts]), masses)
-        parts, masses = list(compress(parts, is_kept)), masses[is_kept]
+        points, point_weights = samples[weights > 0], weights[weights > 0]
         # The defensive component's typical draw is to lie as far out as the regions do.
-        reach = masses @ [part.mean @ part.mean for part in parts]
+        reach = masses @ [part.mean @ part.mean for part in normals[1:]]
         shifts = fit_shifts(points, point_weights)
-        return packed([whole, *parts]) | {
+        return packed(normals) | {
             "masses": masses,
             "cuts": np.array(fit_tail_mixture(points, point_weights)),
             **{f"kick_{name}": part for name, part in shifts._asdict().items()},
@@ -176,9 +192,15 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs):
 
 
 def _log_density(parts: list[Part], samples: Array) -> Array:
-    def of_block(block: Array) -> Array:
-        logs = np.array([math.log(share) + part.log_density(block) for share, part in parts])
-        return log_sum_exp(logs, axis=0)
+    normals = [(share, part) for share, part in parts if isinstance(part, Component)]
+    others = [(share, part) for share, part in parts if not isinstance(part, Component)]
+    together = [Normals(*zip(*normals, strict=True))] if normals else []
 
-    blocks = np.array_split(samples, 1 + samples.size // DENSITY_CELLS)
+    def of_block(block: Array) -> Array:
+        logs = [math.log(share) + part.log_density(block) for share, part in others]
+        return log_sum_exp(np.array(logs + [own.log_density(block) for own in together]), axis=0)
+
+    blocks = np.array_split(
+        samples, 1 + len(samples) * max(samples.shape[1], len(parts)) // DENSITY_CELLS
+    )
     return np.concatenate([of_block(block) for block in blocks])

@@ -19,6 +19,7 @@ import numpy as np
 from cerun.engine.arrays import Array, Parameters, log_sum_exp
 from cerun.engine.contracts.abilities import ChecksSpace, HasOwnInputs
 from cerun.engine.contracts.marginals import States, StateTable
+from cerun.engine.contracts.modes import FitsModes, ModeWeights
 from cerun.engine.contracts.sampler import Draw, Sampler
 from cerun.engine.contracts.spaces import Space, StandardNormals
 from cerun.samplers.drawing import PreparedSampler
@@ -51,7 +52,7 @@ FEW_STATES, GROUP_WIDTH = 16, 0.3
 NORMALS = "normals."
 
 
-class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace):
+class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace, FitsModes):
     """For rare events of discrete inputs, alone or beside continuous ones. It needs no tuning."""
 
     spaces = (StandardNormals,)
@@ -103,6 +104,22 @@ class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace):
     def fit(
         self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
     ) -> Parameters:
+        fitted = self._fitted_products(params, samples, weights, rng)
+        if self._normals is None:
+            return fitted
+        return _joined(fitted, self._normals.fit(_of_normals(params), samples, weights, rng))
+
+    def fit_modes(
+        self, params: Parameters, samples: Array, target: ModeWeights, rng: np.random.Generator
+    ) -> Parameters:
+        fitted = self._fitted_products(params, samples, target.pooled, rng)
+        if self._normals is None:
+            return fitted
+        return _joined(fitted, self._normals.fit_modes(_of_normals(params), samples, target, rng))
+
+    def _fitted_products(
+        self, params: Parameters, samples: Array, weights: Array, rng: np.random.Generator
+    ) -> Parameters:
         table, ranked, counted = self._table, self._inputs.split(samples), weights > 0
         points, rarities = ranked.at(np.flatnonzero(counted)), -np.log(table.chances)
         own = np.zeros(len(samples))
@@ -123,9 +140,7 @@ class DiscreteMixture(PreparedSampler, HasOwnInputs, ChecksSpace):
         _, *of_fit = self._products(fitted)
         factors = [fitted_factors(self._inputs, each, points, own[counted]) for each in of_fit]
         fitted["count_factors"] = np.array([np.ones_like(factors[0]), *factors])
-        if self._normals is None:
-            return fitted
-        return _joined(fitted, self._normals.fit(_of_normals(params), samples, weights, rng))
+        return fitted
 
     def drawing(self, params: Parameters) -> Draw:
         shares, families = params["families"] / params["families"].sum(), self._products(params)

@@ -1,0 +1,1 @@
+"""Failure modes: levels for each, and the probability of each."""

@@ -1,0 +1,113 @@
+"""From rows of independent standard normals to the values of the random inputs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cerun.common.wording import shortened
+from cerun.engine.arrays import Array
+from cerun.errors import RunError
+from cerun.formulas.terms import Term
+from cerun.problems.model.inputs.copula import Copula
+from cerun.problems.model.inputs.distributions import RandomVariable
+from cerun.problems.model.inputs.families import Transform
+
+# Samplers try inputs that are far rarer than any event. A parameter may leave its range there.
+NEGLIGIBLE_CHANCE = 1e-15
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """The parameters of one input that are formulas of other inputs."""
+
+    formulas: Mapping[str, Term]
+    # The inputs that those read, directly or not. Each comes after all that it reads itself.
+    ancestors: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class JointMap:
+    """An input is a transform of its normal from the copula, given the inputs that it reads."""
+
+    variables: Mapping[str, RandomVariable]
+    dependent: Mapping[str, Dependence]
+    # Where each input's entries lie among the copula's normals.
+    spans: Mapping[str, slice]
+    copula: Copula
+
+    @cached_property
+    def transforms(self) -> dict[str, Transform]:
+        """Those of the inputs whose parameters are numbers."""
+        return {k: v.transform() for k, v in self.variables.items() if k not in self.dependent}
+
+    def values(self, name: str, samples: Array) -> Array:
+        """An input's values, with a column for each entry."""
+        return self._values(name, self._normals(name, samples), {})
+
+    def parameters(self, name: str, samples: Array) -> dict[str, Array]:
+        """The values of a dependent input's formulas. Raises `RunError` for one out of range."""
+        return self._parameters(name, self._normals(name, samples), {})
+
+    def _normals(self, name: str, samples: Array) -> dict[str, Array]:
+        """Those of an input and of its ancestors."""
+        ancestors = self.dependent[name].ancestors if name in self.dependent else ()
+        return {own: self.copula.normals(samples, self.spans[own]) for own in (*ancestors, name)}
+
+    def _values(self, name: str, normals: Mapping[str, Array], known: dict[str, Array]) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            if name not in self.dependent:
+                return self.transforms[name](normals[name])
+            parameters = self._parameters(name, normals, known)
+            try:
+                return self.variables[name].transform(parameters)(normals[name])
+            except ValueError as error:
+                raise RunError(f"For some draw of the input {name}, {error}") from None
+
+    def _parameters(
+        self, name: str, normals: Mapping[str, Array], known: dict[str, Array]
+    ) -> dict[str, Array]:
+        """A parameter that is out of range for a negligible draw is taken from a likelier one."""
+        from scipy.special import chdtri
+
+        variable, ancestors = self.variables[name], self.dependent[name].ancestors
+        computed = self._computed(name, normals, known)
+        faults = [rows for rows, _ in variable.range_faults(computed)]
+        if not len(rows := np.flatnonzero(np.any(faults, axis=0)) if faults else ()):
+            return computed
+        joint = np.hstack([normals[own][rows] for own in ancestors])
+        reach = np.sqrt(chdtri(joint.shape[1], NEGLIGIBLE_CHANCE))
+        factors = reach / np.maximum(np.linalg.norm(joint, axis=1, keepdims=True), reach)
+        values: dict[str, Array] = {}
+        nearer = self._computed(name, {k: factors * v[rows] for k, v in normals.items()}, values)
+        for bad, rule in variable.range_faults(nearer):
+            raise RunError(_message(name, rule, nearer, values, int(bad.argmax())))
+        for key, own in nearer.items():
+            computed[key][rows] = own
+        return computed
+
+    def _computed(
+        self, name: str, normals: Mapping[str, Array], known: dict[str, Array]
+    ) -> dict[str, Array]:
+        """The formulas' values, whatever their range. `known` gains the ancestors' values."""
+        dependence = self.dependent[name]
+        for own in dependence.ancestors:
+            if own not in known:
+                known[own] = self._values(own, normals, known)
+        with np.errstate(all="ignore"):
+            return {key: np.array(t.evaluate(known)) for key, t in dependence.formulas.items()}
+
+
+def _message(
+    name: str, rule: str, parameters: Mapping[str, Array], values: Mapping[str, Array], row: int
+) -> str:
+    def shown(named: Mapping[str, Array]) -> str:
+        each = (f"{k} is {' '.join(f'{x:.4g}' for x in v[row])}" for k, v in named.items())
+        return shortened(", ".join(each), 200)
+
+    return (
+        f"A parameter of the input {name} has left its range: {rule} But {shown(parameters)} "
+        f"where {shown(values)}. Keep its formula in range with max or min, or give the inputs "
+        "that it reads a low and a high."
+    )
