@@ -76,17 +76,23 @@ class ModeWeights:
     losses: Array
     # The logarithms of the weights. A column's sum is the part's share.
     logs: Array
+    # The same with one weight for each draw, for a fit to all parts together.
+    pooled_logs: Array
 
     @cached_property
     def weights(self) -> Array:
-        """The weights, of which the largest is 1. None underflows to 0."""
-        least = np.finfo(float).tiny * (self.logs > -np.inf)
-        return np.asarray(np.exp(self.logs - self.logs.max()) + least)
+        """The weights of `logs`."""
+        return self._unscaled(self.logs)
 
-    @property
+    @cached_property
     def pooled(self) -> Array:
-        """One weight for each draw, for a fit to all parts together."""
-        return np.asarray(self.weights.max(axis=1))
+        """The weights of `pooled_logs`."""
+        return self._unscaled(self.pooled_logs)
+
+    def _unscaled(self, logs: Array) -> Array:
+        """A weight that underflowed to 0 would hide a far region from the fit."""
+        least = np.finfo(float).tiny * (logs > -np.inf)
+        return np.asarray(np.exp(logs - self.pooled_logs.max()) + least)
 
 
 @runtime_checkable

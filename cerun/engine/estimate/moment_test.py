@@ -24,8 +24,6 @@ REACH = 20_000
 # is mostly a sign of more mass that the pilot did not meet. Splitting's variance grows with the
 # squared logarithm of the probability, so for the rarest events that square is the limit instead.
 MOST_MOMENT = 200
-# A moment also fails where splitting is the more precise, unless it is as low as this.
-FINE_MOMENT = 25
 # A draw's variance is the moment less 1. A floor on it takes off more, for the moment's own noise.
 SLACK = 3
 # The rough estimate is held against splitting's if it rests on at least this many effective draws.
@@ -52,16 +50,16 @@ class CheckOutcome:
 
 
 def judge(
-    points: Population, log_ratios: Array, quantity: Quantity, rough: Accumulator, rival: float
+    points: Population, log_ratios: Array, quantity: Quantity, rough: Accumulator
 ) -> CheckOutcome:
     """Test a density by its `log_ratios` at the pilot's points in the event.
 
-    `rough` is the density's own estimate, and `rival` is splitting's relative variance a call.
+    `rough` is the density's own estimate.
     """
     logs = log_ratios - rough.log_magnitude + quantity.terms(points.losses).logs
     moment = float(points.shares @ np.exp(np.minimum(logs, math.log(REACH))))
     most = max(MOST_MOMENT, rough.log_magnitude**2 if quantity.is_indicator else 0)
-    return CheckOutcome(moment <= min(max(rival, FINE_MOMENT), most), moment)
+    return CheckOutcome(moment <= most, moment)
 
 
 def found_more(rough: Accumulator, by_splitting: SampleMean) -> bool:

@@ -8,6 +8,7 @@ import cerun
 from benchmarks.mode_cases import FURTHER, ON_A_BUDGET, SERIES
 from benchmarks.rare_cases import TAIL, any_of, inputs
 from cerun.engine.estimate.intervals import around_weighted_count
+from cerun.runner.documents import load_document
 from tests.helpers import model, prepared, read_trace, refusal, rng, without_timings
 
 TWO = {"any": {"sag": "z[0] >= 3.3", "yield": "1e6 * (z[1] + z[2]) >= 1e6 * sqrt(2) * 3"}}
@@ -144,7 +145,7 @@ def test_a_run_is_stored_shown_drawn_and_made_again(cli, budget):
         (model(inputs(2)), {"any": []}, "event.any: expected at least 1"),
         (model(inputs(2)), {"any": ["z[0] > 1"], "at_least": 1}, "cannot stand beside"),
         (model(inputs(2), function=lambda z: 0), "z[0] > 1", "Name those that the event"),
-        ({"problem": "shortest_path"}, "x > 1", "only the problem `model` has names"),
+        (load_document("shortest_path").data, "x > 1", "only the problem `model` has names"),
     ],
 )
 def test_a_faulty_event_is_refused_at_its_place(config, event, message):
@@ -152,7 +153,7 @@ def test_a_faulty_event_is_refused_at_its_place(config, event, message):
 
 
 def test_a_score_that_the_event_does_not_read_is_warned_of():
-    result = cerun.estimate(model(inputs(2), formula="sum(z)"), event="z[0] > 1")
+    result = cerun.estimate(model(inputs(2), formula="sum(z)") | {"event": "z[0] > 1"})
     assert "do not read `score`" in result.warnings[0]
 
 

@@ -20,7 +20,7 @@ def estimate_of(chance):
 def check_of_a_shift_to_4(z):
     """For the event |z| >= 4, and the density N(4, 1)."""
     points = Population(z[:, None], -np.abs(z), np.arange(len(z)), np.zeros(len(z)))
-    return judge(points, 8 - 4 * z, Probability(-4), estimate_of(TAIL(4)), rival=1000)
+    return judge(points, 8 - 4 * z, Probability(-4), estimate_of(TAIL(4)))
 
 
 def test_the_moment_has_its_closed_form_and_a_lost_side_shows_as_half():

@@ -93,12 +93,9 @@ def test_chains_keep_the_distribution_within_a_level():
 def test_resampling_keeps_each_points_mass_on_average():
     masses = np.array([0.5, 0.3, 0.15, 0.04, 0.01])
     population = Population(np.zeros((5, 1)), np.zeros(5), np.arange(5), np.log(masses))
-    for draw in (
-        lambda seed: population.resample(7, rng(seed)),
-        lambda seed: population.favouring(np.arange(5.0), 7, rng(seed)),
-    ):
-        kept = [np.bincount(p.roots, np.exp(p.log_masses), 5) for p in map(draw, range(1000))]
-        np.testing.assert_allclose(np.mean(kept, axis=0), masses, atol=0.006)
+    drawn = (population.resample(7, rng(seed)) for seed in range(1000))
+    kept = [np.bincount(own.roots, np.exp(own.log_masses), 5) for own in drawn]
+    np.testing.assert_allclose(np.mean(kept, axis=0), masses, atol=0.006)
 
 
 def test_narrowing_finds_what_only_the_smaller_scale_reaches():

@@ -15,11 +15,13 @@ from cerun.engine.estimate.thresholds import next_level
 
 # A level is to have so many draws for each limit state.
 DRAWS_A_LIMIT_STATE = 50
-# The elite is shared among the limit states, but each has at least so many draws.
-LEAST_ELITE = 4
-# The least likely limit states are given up once their levels, together, have this share of the
-# probability of those that have come to the event.
-NEGLIGIBLE_SHARE = 0.01
+# The elite is shared among the limit states, but each has at least so many draws and
+# so many effective draws.
+LEAST_ELITE, LEAST_EFFECTIVE_DRAWS = 4, 2.5
+# The least likely limit states are no longer waited for once their levels, together, have this
+# share of the probability of those that have come to the event. They are given up only at the
+# second share, since such a probability can be far too low by chance.
+NEGLIGIBLE_SHARE, GIVEN_UP_SHARE = 1e-2, 1e-4
 # A level that has not moved in so many samples in a row is no longer waited for.
 PATIENCE = 2
 # Where all modes must occur, each is also followed alone, for its own probability. Together they
@@ -31,9 +33,9 @@ WEIGHT_ALONE = 0.15
 class ModeLevels:
     """An entry for each limit state. Where all modes must occur, a first one is for the event."""
 
-    # The furthest level so far, as a loss, and the logarithm of its probability.
+    # The furthest level so far, as a loss, and the logarithm of a bound on its probability.
     gammas: Array
-    log_chances: Array
+    log_bounds: Array
     # The samples in a row in which the level has not moved.
     stalls: Array
     is_followed: Array
@@ -74,51 +76,66 @@ class ModeClimb:
             is_inside = self.modes.of_system(losses) <= threshold
             outside = np.maximum(in_units, math.nextafter(threshold, math.inf))
             losses = np.column_stack([np.where(is_inside, in_units, outside), losses])
-        gammas = self._levels(last, losses)
-        has_moved = (gammas < last.gammas) & np.isfinite(gammas) | (gammas == threshold)
+        gammas, bounds = self._levels(last, losses, log_ratios)
+        has_moved = (gammas < last.gammas) | (gammas == threshold)
         if not (has_moved[0] if self.modes.needs_all else has_moved.any()):
             return None
         logs = np.where(losses <= np.fmax(gammas, -np.inf), log_ratios[:, None], -np.inf)
-        fitted = np.flatnonzero(~np.isnan(gammas))
-        log_chances = np.zeros(len(gammas))
-        log_chances[fitted] = log_sum_exp(logs[:, fitted], axis=0) - math.log(len(losses))
-        is_there, bounds = gammas == threshold, np.where(has_moved, log_chances, last.log_chances)
-        is_followed = last.is_followed & ~self._negligible(bounds, is_there)
+        log_chances = np.logaddexp.reduce(logs, axis=0) - math.log(len(losses))
+        of_hits = np.where(losses <= threshold, log_ratios[:, None], -np.inf)
+        # One that was given up is taken up again if its own hits show that it matters.
+        shown = np.logaddexp.reduce(of_hits, axis=0) - math.log(len(losses))
+        bounds = np.where(has_moved, bounds, np.maximum(last.log_bounds, shown))
+        is_there = gammas == threshold
+        log_shares = self._log_shares(bounds, log_chances[is_there])
+        is_followed = log_shares > math.log(GIVEN_UP_SHARE)
         stalls = np.where(has_moved, 0, last.stalls + 1)
-        is_awaited = is_followed & ~is_there & (stalls < PATIENCE) & ~np.isnan(gammas)
+        kept = is_followed & (stalls < PATIENCE) & ~np.isnan(gammas)
+        is_awaited = kept & ~is_there & (log_shares > math.log(NEGLIGIBLE_SHARE))
         have_arrived = bool(is_there.any() and not is_awaited.any())
         levels = ModeLevels(
             np.fmin(gammas, last.gammas), bounds, stalls, is_followed, last.units, have_arrived
         )
-        kept = fitted[(is_followed & (has_moved | is_awaited))[fitted]]
         totals = self._weights(log_chances, is_there, has_moved)[kept]
-        return levels, ModeWeights(losses[:, kept], logs[:, kept] + totals - log_chances[kept])
+        logs = logs[:, kept] + totals - log_chances[kept]
+        pooled = logs if self.modes.needs_all else np.hstack([logs, of_hits])
+        return levels, ModeWeights(losses[:, kept], logs, pooled.max(axis=1))
 
-    def _levels(self, last: ModeLevels, losses: Array) -> Array:
-        """Each column's level in this sample; NaN where it is not followed, or shows no way."""
+    def _levels(self, last: ModeLevels, losses: Array, log_ratios: Array) -> tuple[Array, Array]:
+        """Each column's level and bound in this sample; NaN where it is not followed or is flat."""
         size = max(-(-self.elite_size // int(last.is_followed.sum())), LEAST_ELITE)
-        gammas = np.full(losses.shape[1], np.nan)
+        found = np.full((2, losses.shape[1]), np.nan)
         for at in np.flatnonzero(last.is_followed).tolist():
-            own, before = losses[losses[:, at] < np.inf, at], float(last.gammas[at])
-            elite = self.elite_size // 2 if self.modes.needs_all and not at else size
-            # A part of an elite is enough at the event, which may have corners.
-            enough = 1 if before == self.threshold else max(elite // 3, 1)
-            if np.count_nonzero(own <= self.threshold) >= enough:
-                gammas[at] = self.threshold
-                continue
-            # A level that no draw has passed falls back to where the draws are.
-            for previous in (before if before < np.inf else None, None):
-                if (level := next_level(own, max(elite, 1), previous, self.threshold)) is not None:
-                    gammas[at] = level
-                    break
-        return gammas
+            elite = max(self.elite_size // 2, 1) if self.modes.needs_all and not at else size
+            order = np.argsort(losses[:, at])[: np.count_nonzero(losses[:, at] < np.inf)]
+            found[:, at] = self._level(losses[order, at], log_ratios[order], elite, last.gammas[at])
+        return found[0], found[1] - math.log(len(losses))
 
-    def _negligible(self, log_chances: Array, is_there: Array) -> Array:
-        if self.modes.needs_all or not is_there.any():
-            return np.zeros(len(is_there), bool)
-        order = np.argsort(log_chances, kind="stable")
-        most = log_sum_exp(log_chances[is_there], axis=0) + math.log(NEGLIGIBLE_SHARE)
-        return np.asarray((np.logaddexp.accumulate(log_chances[order]) <= most)[np.argsort(order)])
+    def _level(self, ranked: Array, logs: Array, elite: int, before: float) -> tuple[float, float]:
+        """One level, and the logarithm of the summed weights that bound its probability."""
+        sums, squares = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(2 * logs)
+        # The furthest draws are often stray ones, whose weights are next to nothing.
+        is_steady = 2 * sums - squares >= math.log(LEAST_EFFECTIVE_DRAWS)
+        steady = int(is_steady.argmax()) + 1 if is_steady.any() else 0
+        hits = int(np.searchsorted(ranked, self.threshold, "right"))
+        # A part of an elite is enough at the event, which may have corners.
+        enough = 1 if before == self.threshold else max(elite // 3, steady, 1)
+        level = self.threshold if hits >= enough else None
+        # A level that no draw has passed falls back to where the draws are.
+        for previous in (before if before < np.inf else None, None):
+            if level is None:
+                level = next_level(ranked, max(elite, steady), previous, self.threshold)
+        if level is None:
+            return math.nan, math.nan
+        return level, float(sums[max(np.searchsorted(ranked, level, "right"), steady) - 1])
+
+    def _log_shares(self, log_bounds: Array, at_event: Array) -> Array:
+        """Each bound and all lesser ones together, over the chances of those `at_event`."""
+        if self.modes.needs_all or not len(at_event):
+            return np.zeros(len(log_bounds))
+        order = np.argsort(log_bounds, kind="stable")
+        together = np.logaddexp.accumulate(log_bounds[order])[np.argsort(order)]
+        return np.asarray(together - log_sum_exp(at_event, axis=0))
 
     def _weights(self, log_chances: Array, is_there: Array, has_moved: Array) -> Array:
         """The logarithm of each column's weight in the fit."""

@@ -1,13 +1,11 @@
 """Multilevel splitting itself: fill a level, keep what reaches the next, and settle what leaves."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from cerun.engine.arrays import Array
 from cerun.engine.estimate.breakdown import Analysis, WeightedDraws
 from cerun.engine.estimate.quantities import Quantity
 from cerun.engine.estimate.splitting.chains import Chains, Score, SplittingLevel
@@ -29,8 +27,6 @@ class Splitting:
     # The number of standard normal inputs.
     width: int
     analysis: Analysis
-    # A function of the points. More chains, of less mass each, start where it is greatest.
-    interest: Callable[[Array], Array] | None = None
 
     @property
     def least_size(self) -> int:
@@ -79,7 +75,8 @@ class Splitting:
         else:
             population = self.tempering.carry(population, level, to.scale, run.size, score, rng)
             leaves = np.full(len(population), to.is_last)
-        seeds = self._seeds(population[~leaves], run.size // self.chains.length, to, rng)
+        staying, count = population[~leaves], run.size // self.chains.length
+        seeds = staying.resample(count, rng) if len(staying) else None
 
         # 3. A point that leaves adds H times its mass to the estimate, unless it is scaled up.
         #    For an event, H is 0 before the last level.
@@ -114,12 +111,3 @@ class Splitting:
         """The largest run that so many calls pay for."""
         length = self.chains.length
         return int(THINNING * calls // self.calls(levels, THINNING * length)) * length
-
-    def _seeds(
-        self, staying: Population, count: int, level: SplittingLevel, rng: np.random.Generator
-    ) -> Population | None:
-        if not len(staying):
-            return None
-        if self.interest and level.scale == 1:
-            return staying.favouring(self.interest(staying.points), count, rng)
-        return staying.resample(count, rng)

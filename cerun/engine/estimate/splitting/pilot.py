@@ -19,9 +19,8 @@ from cerun.engine.estimate.splitting.scale_search import StartingScale
 # Where ties hold the levels back, the pilot begins again with the inputs scaled by the next of
 # these. If they hold all back, it takes the scale that got furthest, and crosses as it can.
 SCALES = (2.0, 3.0, 5.0, 8.0)
-# Ties hold a level back if less than this part of the usual share passes it. Little is lost by
-# beginning again after the first two levels, so more is asked of those.
-LEAST_PART, LEAST_PART_AT_FIRST = 0.2, 0.5
+# Ties hold a level back if less than this part of the usual share passes it.
+LEAST_PART = 0.2
 # An expectation needs no further level if |H| is this even, by its effective share of the points,
 # and those that would pass the level make up no more than this of its variance.
 EVEN_ENOUGH, MOST_OF_VARIANCE = 0.5, 0.8
@@ -145,8 +144,7 @@ class Pilot:
         return replace(level, gamma=gamma, is_last=is_last), 1 if is_last else share
 
     def _is_held_back(self, share: float, splitting: Splitting) -> bool:
-        is_early = len(self.levels) <= 2 and self.levels[0].scale == 1
-        least = (LEAST_PART_AT_FIRST if is_early else LEAST_PART) / splitting.chains.length
+        least = LEAST_PART / splitting.chains.length
         return share < least and len(self.held_back) < len(self.scales)
 
     def _begin_again(self, gamma: float, share: float) -> Pilot:

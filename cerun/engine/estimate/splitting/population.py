@@ -11,9 +11,6 @@ import numpy as np
 
 from cerun.engine.arrays import Array, log_sum_exp, relative_weights
 
-# Favoured points have this share of the mass, and get this share of the draws.
-FAVOURED_MASS, FAVOURED_POINTS = 0.15, 0.4
-
 
 class Scored(NamedTuple):
     """The losses of some points, and those of each limit state if the event has modes."""
@@ -73,21 +70,6 @@ class Population:
         """Each point's share of the mass."""
         weights = relative_weights(self.log_masses)
         return np.asarray(weights / weights.sum())
-
-    def favouring(self, interest: Array, count: int, rng: np.random.Generator) -> Population:
-        """Like `resample`, with more and lighter points where `interest` is greatest."""
-        order, shares = np.argsort(-interest, kind="stable"), self.shares
-        is_favoured = np.zeros(len(self), dtype=bool)
-        is_favoured[order[np.cumsum(shares[order]) <= FAVOURED_MASS]] = True
-        favoured_count = int(FAVOURED_POINTS * count)
-        if not (is_favoured.any() and favoured_count):
-            return self.resample(count, rng)
-        return Population.join(
-            [
-                self[is_favoured].resample(favoured_count, rng),
-                self[~is_favoured].resample(count - favoured_count, rng),
-            ]
-        )
 
     def resample(self, count: int, rng: np.random.Generator) -> Population:
         """`count` points of equal mass, in which each keeps its mass on average.

@@ -6,9 +6,7 @@ neither of them.
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
-from cerun.engine.arrays import Array
 from cerun.engine.budget import Timer
 from cerun.engine.estimate.ledger import FINAL_SAMPLE, FITTING, Allotment, spent_beside, spent_on
 from cerun.engine.estimate.moment_test import CheckOutcome, found_more, judge
@@ -62,9 +60,7 @@ class Check(PilotStage):
         return (state.splitting.pilot is not None or may_begin) and not self.obstacle(state)
 
     def advance(self, state: EstimateState, clock: Timer) -> Step[EstimateState]:
-        # The pilot looks hardest where the density is thinnest, so as not to lose the same region.
-        steered = replace(self.splitting, interest=partial(self._log_ratios, state.fit))
-        step = self.step_by(steered, state, clock)
+        step = self.step_by(state, clock)
         state, pilot = step.state, step.state.splitting.pilot
         if pilot and pilot.is_done:
             state = replace(state, check=self._outcome(state.fit, pilot))
@@ -135,13 +131,12 @@ class Check(PilotStage):
         if not self.estimation.came_to_event(fit):
             return CheckOutcome(passed=False)
         assert pilot.event_points is not None
-        log_ratios = self._log_ratios(fit, pilot.event_points.points)
-        rival = pilot.terms.relative_error**2 * self.splitting.calls(pilot.levels, pilot.run.size)
-        rough = self.fitting.rough_estimate(fit)
-        return judge(pilot.event_points, log_ratios, self.estimation.quantity, rough, rival)
-
-    def _log_ratios(self, fit: Fit, normals: Array) -> Array:
-        return self.fitting.final_log_ratios(fit, from_normals(self.estimation, normals))
+        points = from_normals(self.estimation, pilot.event_points.points)
+        log_ratios, rough = (
+            self.fitting.final_log_ratios(fit, points),
+            self.fitting.rough_estimate(fit),
+        )
+        return judge(pilot.event_points, log_ratios, self.estimation.quantity, rough)
 
 
 def _is_fitted(fit: Fit) -> bool:

@@ -99,11 +99,9 @@ class PilotStage(Stage):
         afresh = SplittingState(steps=own.steps, scaled_failures=own.scaled_failures)
         return replace(state, splitting=afresh, check=None)
 
-    def step_by(
-        self, splitting: Splitting, state: EstimateState, clock: Timer
-    ) -> Step[EstimateState]:
+    def step_by(self, state: EstimateState, clock: Timer) -> Step[EstimateState]:
         """Search for a scale, or else fill one level and choose the next."""
-        pilot, budget = self.pilot(state), self._budget(state)
+        pilot, budget, splitting = self.pilot(state), self._budget(state), self.splitting
         if pilot.rival and self._limit_reached(state):
             return Step(with_pilot(state, pilot.rival))
 
@@ -183,7 +181,7 @@ class LonePilot(PilotStage):
         return not self.pilot(state).is_done
 
     def advance(self, state: EstimateState, clock: Timer) -> Step[EstimateState]:
-        return self.step_by(self.splitting, state, clock)
+        return self.step_by(state, clock)
 
     def stop_reason(self, state: EstimateState) -> str | None:
         cause = self.obstacle(state)

@@ -12,7 +12,10 @@ from cerun.errors import RunError
 from cerun.formulas.terms import Term
 from cerun.problems.model.inputs.copula import Copula
 from cerun.problems.model.inputs.distributions import RandomVariable
-from cerun.problems.model.inputs.families import Transform
+from cerun.problems.model.inputs.families import Steps, Transform
+from cerun.engine.contracts.marginals import States
+from cerun.problems.model.inputs.marginals import REACH, marginals_of
+from cerun.problems.model.inputs.scipy_families import Quantiles
 
 # Samplers try inputs that are far rarer than any event. A parameter may leave its range there.
 NEGLIGIBLE_CHANCE = 1e-15
@@ -42,6 +45,20 @@ class JointMap:
         """Those of the inputs whose parameters are numbers."""
         return {k: v.transform() for k, v in self.variables.items() if k not in self.dependent}
 
+    @cached_property
+    def _steps(self) -> dict[str, Transform]:
+        """For SciPy's integer-valued inputs: a list of states is far faster than its quantiles."""
+        each = {
+            name: marginals_of(self.variables[name], own)
+            for name, own in self.transforms.items()
+            if isinstance(own, Quantiles) and self.variables[name].has_like_entries
+        }
+        return {
+            name: Steps(states.values, states.steps)
+            for name, (states, *_) in each.items()
+            if isinstance(states, States)
+        }
+
     def values(self, name: str, samples: Array) -> Array:
         """An input's values, with a column for each entry."""
         return self._values(name, self._normals(name, samples), {})
@@ -58,12 +75,18 @@ class JointMap:
     def _values(self, name: str, normals: Mapping[str, Array], known: dict[str, Array]) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
             if name not in self.dependent:
-                return self.transforms[name](normals[name])
+                return self._independent_values(name, normals[name])
             parameters = self._parameters(name, normals, known)
             try:
                 return self.variables[name].transform(parameters)(normals[name])
             except ValueError as error:
                 raise RunError(f"For some draw of the input {name}, {error}") from None
+
+    def _independent_values(self, name: str, normals: Array) -> Array:
+        values = self._steps.get(name, self.transforms[name])(normals)
+        if name in self._steps and (is_far := np.abs(normals) >= REACH).any():
+            values[is_far] = self.transforms[name](normals[is_far][:, None])[:, 0]
+        return values
 
     def _parameters(
         self, name: str, normals: Mapping[str, Array], known: dict[str, Array]

@@ -25,10 +25,12 @@ PARAMETER_STEP, NORMAL_STEP = 1e-3, 0.05
 # Where no parameter is a formula, v is tabulated on this grid, which is finest in the middle.
 GRID_SPACING, GRID_POINTS = 0.02, 161
 GRID = 3 * np.sinh(GRID_SPACING * np.arange(1 - GRID_POINTS, GRID_POINTS))
-GRID_MASSES = np.exp(-np.square(GRID) / 2) * np.gradient(GRID) / np.sqrt(2 * np.pi)
-# d ln f has the mean 0, unless mass crosses an end of the range. It may miss 0 by this share of its
-# standard deviation.
-MOST_MEAN = 0.01
+# The part of it that holds all but a trace of the mass, and the standard normal density there.
+BULK = np.abs(GRID) <= 5
+DENSITIES = np.exp(-np.square(GRID[BULK]) / 2) / np.sqrt(2 * np.pi)
+# v times that density is the mass that flows past a value. At either end it must have died away to
+# this share of its peak. Otherwise mass crosses an end of the range, and d ln f does not show that.
+MOST_FLOW = 1e-3
 # A step changes a parameter by at most this share of it, and ln f by about this much.
 STEP_SHARE, STEP_IN_LOG_DENSITY = 0.1, 0.15
 
@@ -163,10 +165,11 @@ def _tabulated(variable: RandomVariable, given: dict[str, Array], key: str) -> _
     width = 1 if variable.has_like_entries else variable.length or 1
     normals = np.repeat(GRID[:, None], width, axis=1)
     speeds, slopes = (_filled(own) for own in _speeds(variable, given, key, normals))
-    independent = slopes - normals * speeds
-    std = np.sqrt(GRID_MASSES @ np.square(independent))
-    if not (np.abs(GRID_MASSES @ independent) <= MOST_MEAN * std).all():
+    flows = np.abs(speeds[BULK] * DENSITIES[:, None])
+    if (flows[[0, -1]] > MOST_FLOW * flows.max(axis=0)).any():
         raise _LeftOut(MOVES_AN_END)
+    independent = (slopes - normals * speeds)[BULK]
+    std = np.sqrt((DENSITIES * np.gradient(GRID[BULK])) @ np.square(independent))
 
     def at(normals: Array, copula_slopes: Array, samples: Array) -> Array:
         places = np.arcsinh(normals / 3) / GRID_SPACING + GRID_POINTS - 1
@@ -244,4 +247,4 @@ def _moving_states(lower: object, upper: object, change: float) -> tuple[Array, 
         raise _LeftOut(NOT_SMOOTH)
     before, after = lower.steps[below], upper.steps[above]
     old, new = (StateTable({0: States(np.arange(len(s) + 1), s)}).chances for s in (before, after))
-    return (before + after) / 2, (before - after) / change, np.log(new / old) / change, old
+    return (before + after) / 2, (after - before) / change, np.log(new / old) / change, old

@@ -24,15 +24,9 @@ class Component(NamedTuple):
         """A normal with the same variance in all directions."""
         return cls(mean, np.empty((0, len(mean))), np.empty(0), variance)
 
-    def close(self) -> Self:
-        """The fit, with a margin on its small variances."""
-        eased = np.minimum(tuning.CLOSE_MARGIN * self.variances, 1)
-        return self._replace(variances=np.maximum(self.variances, eased))
-
     def loose(self) -> Self:
-        """With no variance below 1, so that likelihood ratios have a finite variance."""
-        variances = np.maximum(1 + tuning.LOOSE_MARGIN * (self.variances - 1), 1)
-        return self._replace(variances=variances, rest=max(self.rest, 1.0))
+        """With no variance below 1. Below 1/2, likelihood ratios can have an infinite variance."""
+        return self._replace(variances=np.maximum(self.variances, 1), rest=max(self.rest, 1.0))
 
     def inflated(self) -> Self:
         """The loose fit, made wider in all directions."""

@@ -19,6 +19,7 @@ mixture is `cuts`, and the shifts' parameters begin with `kick`.
 from __future__ import annotations
 
 import math
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -102,7 +103,13 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, FitsMode
             weights, losses = target.weights[:, at], target.losses[:, at, None]
             whole = fit_component(samples, weights, slope)
             parts, own = fit_regions(samples, losses, weights, whole, self._origin[None], rng)
-            normals += parts
+            # Stray draws make regions too. Over dozens of modes, those would crowd out the rest.
+            is_kept = own >= tuning.LEAST_SHARE_OF_A_MODE
+            if np.count_nonzero(is_kept) > 1:  # they may be pieces of one curved region
+                normals += [whole, *compress(parts, is_kept)]
+                own = np.append(1, own[is_kept]) / 2
+            else:
+                normals, own = [*normals, whole], np.ones(1)
             shares += [own * (weights / overlap).sum()]
         masses = np.concatenate(shares)
         return self._with_regions(params, samples, target.pooled, normals, masses / masses.sum())
@@ -133,12 +140,12 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, FitsMode
 
     def _family_weights(self, params: Parameters, points: Array, weights: Array) -> Array:
         """Fit the families' weights by EM, on points that the families have not seen."""
-        shares = np.array(tuning.FIRST_FAMILY_WEIGHTS)
+        shares = np.full(4, 1 / 4)
         if params["stage"] == tuning.NOMINAL:
             return shares
         logs = np.array([_log_density(family, points) for family in self._families(params)])
         shares = mixture_weights(logs.T, np.sqrt(weights), shares)
-        return np.asarray(np.maximum(shares, tuning.LEAST_FAMILY_WEIGHTS))
+        return np.asarray(np.maximum(shares, tuning.LEAST_FAMILY_WEIGHT))
 
     def _families(self, params: Parameters) -> list[list[Part]]:
         """The parts of each of the four families, with weights that sum to 1 in each."""
@@ -148,7 +155,7 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, FitsMode
 
         def both_fits(share: float, normal: Component) -> list[Part]:
             close = share * phase.close_share
-            return [(close, normal.close()), (share - close, normal.loose())]
+            return [(close, normal), (share - close, normal.loose())]
 
         masses = np.maximum(params["masses"], tuning.LEAST_MASS) ** phase.mass_power
         shared = zip(masses / masses.sum(), regions, strict=True)
@@ -167,12 +174,7 @@ class AdaptiveMixture(PreparedSampler, HasOwnCoordinates, HasOwnInputs, FitsMode
             (phase.defensive_share, Component.round(self._origin, params["wide"][0]))
         ]
         if params["stage"] != tuning.NOMINAL:
-            shares = params["trust"].copy()
-            others, most = shares.sum() - shares[tuning.TAIL_MIXTURE], phase.most_for_tails
-            shares[tuning.TAIL_MIXTURE] = min(
-                shares[tuning.TAIL_MIXTURE], others * most / (1 - most)
-            )
-            shares *= (1 - phase.defensive_share) / shares.sum()
+            shares = (1 - phase.defensive_share) * params["trust"] / params["trust"].sum()
             for total, family in zip(shares, self._families(params), strict=True):
                 parts += [(total * share, part) for share, part in family]
         return parts

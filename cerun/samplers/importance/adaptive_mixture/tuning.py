@@ -14,29 +14,19 @@ class Phase(NamedTuple):
     close_share: float
     # A region's share is its mass to this power. Below 1, it lets a small region grow.
     mass_power: float
-    # The most that the tail mixture gets. It explores little, so must leave room for the normals.
-    most_for_tails: float
 
 
-PHASES = (Phase(1, 0, 0, 0), Phase(0.15, 0.3, 0.3, 0.6), Phase(0.08, 0.65, 0.8, 0.9))
+PHASES = (Phase(1, 0, 0), Phase(0.15, 0.3, 0.3), Phase(0.08, 0.65, 0.8))
 NOMINAL, ON_THE_WAY, AT_THE_END = range(3)
-# The mixture weights of the four families (whole, regions, tails, shifts) before any evidence.
-FIRST_FAMILY_WEIGHTS = (0.25, 0.35, 0.2, 0.2)
-TAIL_MIXTURE = 2  # its position
-# The weights' floors: a family that explains one level badly may suit the next.
-LEAST_FAMILY_WEIGHTS = (0.1, 0.1, 0.04, 0.06)
+# The least mixture weight of a family. One that explains a level badly may suit the next.
+LEAST_FAMILY_WEIGHT = 0.075
 # The share of the whole event's normal that is inflated, to cover a ridge that curves away.
 INFLATED_SHARE = 0.35
 # A region counts as at least this heavy, since its mass is estimated from few points.
 LEAST_MASS = 1e-3
 
-# Safety margins on a fitted normal. A variance that is too small costs far more than one that is
-# too large: below 1/2, the likelihood ratios can have an infinite variance.
+# Safety margins on a fitted normal.
 
-# A close fit multiplies its variances below 1 by this.
-CLOSE_MARGIN = 1.4
-# A loose fit has none below 1, and multiplies each one's excess over 1 by this.
-LOOSE_MARGIN = 1.3
 # Variances are inflated by this over the root of the dimension. In many dimensions, more would
 # move all draws to a shell that the fit does not reach.
 INFLATION = 4
@@ -61,6 +51,8 @@ LONE_POINT_MARGIN = 1.5
 CLUSTERED_POINTS = 600
 # The last fit's centres are tried again, but must leave room for new ones.
 MOST_KNOWN_CENTRES = 60
+# A region of one mode is kept from this share of that mode on.
+LEAST_SHARE_OF_A_MODE = 0.02
 
 # The tail mixture.
 
