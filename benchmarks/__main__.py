@@ -24,7 +24,7 @@ GROUPS = (
     "rare_events",
     "tails",
     "small_budgets",
-    "misses",
+    "modes",
     "simulators",
     "counting",
     "applications",

@@ -74,6 +74,9 @@ def likeliest_hyperparameters(points: Array, values: Array, start: Array | None)
 
     typical = math.sqrt(points.var(axis=0).sum()) or 1.0
     table = np.log(np.vstack([VARIANCES, np.outer(np.full(points.shape[1], typical), LENGTH)]))
+    # With lengths far below the gaps between neighbours, the process is only noise. The likelihood
+    # is flat there, so a step that overshot would never come back.
+    table[4:, 1] = np.clip(math.log(_usual_gap(points) / 2 + 1e-300), table[4:, 1], table[4:, 0])
     centre, unit = _standardising(values)
     found = minimize(
         _misfit,
@@ -85,6 +88,14 @@ def likeliest_hyperparameters(points: Array, values: Array, start: Array | None)
         options={"maxfun": FITTING_STEPS * (1 + (start is None)), "ftol": 1e-4},
     )
     return np.asarray(found.x)
+
+
+def _usual_gap(points: Array) -> float:
+    """The median distance from a point to its nearest neighbour."""
+    norms = np.square(points).sum(axis=1)
+    squares = norms[:, None] + norms - 2 * points @ points.T
+    np.fill_diagonal(squares, np.inf)
+    return math.sqrt(abs(np.median(squares.min(axis=1))))
 
 
 def _standardising(values: Array) -> tuple[Array, Array]:
