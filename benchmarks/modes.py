@@ -52,13 +52,18 @@ def slopes_of(config, seed):
 
 def sensitivities():
     cases = [(name, case, {}) for name, case in sensitivity_cases.CASES.items()]
-    other_ways = {"by splitting": {"method": "splitting"}, "on 500 calls": {"stop": {"max_evaluations": 500}}}
+    other_ways = {
+        "by splitting": {"method": "splitting"},
+        "on 500 calls": {"stop": {"max_evaluations": 500}},
+    }
     cases += [(f"normal, {way}", cases[0][1], own) for way, own in other_ways.items()]
     for name, case, settings in cases:
         runs = side_by_side(partial(slopes_of, case.config | settings), SEEDS)
         truths = sensitivity_cases.true_slopes(case).items()
         held = [np.mean([holds(run[key]["ci95"], own) for run in runs]) for key, own in truths]
-        errors = [np.median([abs(run[key]["slope"] / own - 1) for run in runs]) for key, own in truths]
+        errors = [
+            np.median([abs(run[key]["slope"] / own - 1) for run in runs]) for key, own in truths
+        ]
         note = f"least {min(held):.0%}; the worst parameter's median error is {max(errors):.1%}"
         yield Figure(f"{name}: coverage of the slopes", np.mean(held), at_least=0.9, note=note)
 

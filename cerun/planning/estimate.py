@@ -136,6 +136,9 @@ def plan_for(settings: CountSettings, problem: Problem, sampler: Sampler) -> Est
     if count and cap and isinstance(sampler, FitsModes):
         reason = f"The event has {count:,} limit states. Each is followed from the same calls."
         plan = replace(plan, follows_modes=True, reasons=(*plan.reasons, reason))
+    is_tail = getattr(settings, "event", None) or getattr(settings, "quantile", None)
+    if is_tail and can_check and problem.space.size > FEW_INPUTS and not plan.follows_modes:
+        plan = replace(plan, tests_lead=not plan.has(LEARNING))
     is_default = can_check and settings.sampler.get("name") in DEFAULT_SAMPLERS
     return with_enumeration(plan, settings, problem) if is_default else plan
 

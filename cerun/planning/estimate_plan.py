@@ -21,6 +21,8 @@ class EstimatePlan(Plan):
     method: str
     # Whether each limit state of the event has levels of its own.
     follows_modes: bool = False
+    # Whether levels that turn out to leave no room for their check get the lesser test of the lead.
+    tests_lead: bool = False
     # With a surrogate: the iterations in which it learns, and the calls that its check may take.
     learning_iterations: int = 0
     calls_for_check: int | None = None

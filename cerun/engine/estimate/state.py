@@ -30,6 +30,8 @@ class Fit:
     rough: Accumulator = field(default_factory=Accumulator)
     # Iterations in a row in which the level could not move.
     stalled: int = 0
+    # Whether that has ever been so.
+    met_plateau: bool = False
     # Each level's sample gives the exceedance curve as far as the next level.
     pieces: tuple[Exceedance, ...] = ()
     # Where a surrogate guides the levels: the calls that it is fitted to.
@@ -72,6 +74,8 @@ class SplittingState:
     scaled_failures: int = 0
     # Where failed calls count as hits: their share of the last run's estimate.
     failed_share: float = 0.0
+    # Whether the score points away from a part of the event; None until that has been tested.
+    score_misleads: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,8 +24,10 @@ class Doubt(Enum):
     FEW_DRAWS = auto()
     HEAVY_TAIL = auto()
     MEAN_KEEPS_GROWING = auto()
-    # No check for lost regions could be made.
+    # No check for lost regions could be made, and there is a sign of some: several regions that few
+    # calls have shown, or a score that does not lead to all of the event.
     UNCHECKED = auto()
+    NO_LEAD = auto()
     METHODS_DISAGREE = auto()
     QUANTILE_NOT_SHOWN = auto()
 

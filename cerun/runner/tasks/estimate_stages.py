@@ -30,6 +30,7 @@ from cerun.engine.estimate.stages.exact import ExactMean
 from cerun.engine.estimate.stages.final_sample import FinalSample
 from cerun.engine.estimate.stages.fitting import Fitting
 from cerun.engine.estimate.stages.guided import Learning, PickedSample
+from cerun.engine.estimate.stages.lead_test import LeadTest
 from cerun.engine.estimate.stages.levels import Levels
 from cerun.engine.estimate.stages.pilot import LonePilot
 from cerun.engine.estimate.stages.splitting_runs import SplittingRuns
@@ -91,7 +92,8 @@ class StageBuilder:
             return [*self._check(learning), learning, PickedSample(estimation, size, learning)]
         levels = self.levels(plan.method)
         final = StreamedSample if isinstance(problem.space, Streamed) else FinalSample
-        return [*self._check(levels), levels, final(estimation, size)]
+        tests = [LeadTest(estimation, allotments.check(has_fit=True))] * plan.tests_lead
+        return [*self._check(levels), levels, *tests, final(estimation, size)]
 
     def _check(self, fitting: Fitting) -> list[Stage]:
         if not self.plan.has(CHECK):

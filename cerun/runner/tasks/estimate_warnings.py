@@ -186,7 +186,7 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
             "Importance sampling met more of the event than splitting did, so the answer may be "
             "too low. Estimate each way to the event by itself, and add them up."
         ]
-    if Doubt.UNCHECKED not in summary.doubts:
+    if not {Doubt.UNCHECKED, Doubt.NO_LEAD} & {*summary.doubts}:
         return []
     remedy = _remedy_for_levels(question, _why_unchecked(question, summary))
     if question.plan.calls_for_check == 0:
@@ -197,9 +197,12 @@ def _of_the_check(question: Question, summary: Summary) -> list[str]:
         remedy = (
             remedy if question.method == "auto" else "leave method at auto, which has the check"
         )
+    sign = "The event has several separate regions"
+    if Doubt.NO_LEAD in summary.doubts:
+        sign = "The score does not lead towards all of the event"
     return [
-        "The event has several separate regions, and some may have been missed. Write its modes "
-        f"under event.any, or {remedy}."
+        f"{sign}, and there was no check for missed regions, so the answer may be too low. Write "
+        f"the ways to fail under event.any, or {remedy}."
     ]
 
 

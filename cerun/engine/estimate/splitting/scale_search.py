@@ -20,6 +20,8 @@ TRIAL_PART, ENOUGH_HITS = 5, 0.035
 # The score leads if all but FEW of the points that meet the event when scaled up are, unscaled,
 # among its best: BEST_SHARE, or BEST_FACTOR times their own share. Fewer hits prove nothing.
 BEST_SHARE, BEST_FACTOR, FEW, FEWEST_HITS = 0.25, 3, 0.04, 15
+# It misleads if more than this share of those points are in its worse half.
+MISLED_SHARE = 0.1
 # For an expectation, scores this many times those of the scale before are a rare large loss: an
 # event of its own, which may make up the mean.
 JUMP = 100
@@ -36,6 +38,8 @@ class StartingScale:
     score_leads: bool = True
     # Where that event is a rare large loss among common scores: the level of its importance.
     large_loss: float | None = None
+    # Stronger than a score that does not lead: it points away from a good part of the event.
+    score_misleads: bool = False
 
 
 def most_calls(size: int) -> int:
@@ -70,18 +74,20 @@ class ScaleSearch:
                     break
         if found is None:
             return StartingScale()
-        start = StartingScale(found[1], self._score_leads(*found))
+        start = self._starting_at(*found)
         if found[2] == threshold:
             return start
         return StartingScale() if start.score_leads else replace(start, large_loss=found[2])
 
-    def _score_leads(self, first_hits: Array, scale: float, threshold: float) -> bool:
+    def _starting_at(self, first_hits: Array, scale: float, threshold: float) -> StartingScale:
         further_hits = self._importance(self._points[self._few :], scale) <= threshold
         hits = np.append(first_hits, further_hits)
         best_share = min(max(BEST_SHARE, BEST_FACTOR * hits.mean()), 0.6)
         bar = np.sort(self._usual)[int(best_share * self._few)]
-        behind = self._importance(self._points[hits][: self._few], 1.0) >= bar
-        return len(behind) >= FEWEST_HITS and bool(behind.mean() <= FEW)
+        unscaled = self._importance(self._points[hits][: self._few], 1.0)
+        leads = len(unscaled) >= FEWEST_HITS and bool(np.mean(unscaled >= bar) <= FEW)
+        misleads = bool(np.mean(unscaled > np.median(self._usual)) > MISLED_SHARE)
+        return StartingScale(scale, leads, score_misleads=misleads)
 
     def _importance(self, points: Array, scale: float) -> Array:
         return self._quantity.importance(self._score(points, scale).losses)

@@ -67,9 +67,8 @@ class Levels(Fitting):
 
         # 3. Fit v to those by maximum likelihood, and smooth. With no way forward, look wider.
         if target is None:
-            fit = replace(
-                fit, params=estimation.sampling.sampler.widened(v), stalled=fit.stalled + 1
-            )
+            wider = estimation.sampling.sampler.widened(v)
+            fit = replace(fit, params=wider, stalled=fit.stalled + 1, met_plateau=True)
         else:
             terms = target.logs[np.isfinite(target.logs)]
             fit = replace(

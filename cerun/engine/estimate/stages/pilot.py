@@ -108,7 +108,7 @@ class PilotStage(Stage):
         def search(score: LimitState, rng: np.random.Generator) -> Step[EstimateState]:
             points = rng.standard_normal((self._search_size(state), splitting.width))
             found = scale_search.ScaleSearch(splitting.quantity, score.tolerantly, points).result()
-            return Step(with_pilot(score.state, pilot.starting_at(found)))
+            return Step(with_pilot(with_lead(score.state, found), pilot.starting_at(found)))
 
         def climb(score: LimitState, rng: np.random.Generator) -> Step[EstimateState]:
             after, population, to = pilot.advance(splitting, score, rng)
@@ -199,3 +199,8 @@ class LonePilot(PilotStage):
 def with_pilot(state: EstimateState, pilot: Pilot) -> EstimateState:
     """The state with this pilot in place of its own."""
     return replace(state, splitting=replace(state.splitting, pilot=pilot))
+
+
+def with_lead(state: EstimateState, found: scale_search.StartingScale) -> EstimateState:
+    """The state with what a search for a scale has shown of the score's lead."""
+    return replace(state, splitting=replace(state.splitting, score_misleads=found.score_misleads))

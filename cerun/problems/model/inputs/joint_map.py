@@ -8,12 +8,12 @@ import numpy as np
 
 from cerun.common.wording import shortened
 from cerun.engine.arrays import Array
+from cerun.engine.contracts.marginals import States
 from cerun.errors import RunError
 from cerun.formulas.terms import Term
 from cerun.problems.model.inputs.copula import Copula
 from cerun.problems.model.inputs.distributions import RandomVariable
 from cerun.problems.model.inputs.families import Steps, Transform
-from cerun.engine.contracts.marginals import States
 from cerun.problems.model.inputs.marginals import REACH, marginals_of
 from cerun.problems.model.inputs.scipy_families import Quantiles
 
