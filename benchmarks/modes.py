@@ -8,9 +8,11 @@ import numpy as np
 import cerun
 from benchmarks import sensitivity_cases
 from benchmarks.measure import Figure, share_covered, side_by_side
-from benchmarks.mode_cases import DEPENDENT, FURTHER, ON_A_BUDGET, SERIES
-from benchmarks.rare_events import SEEDS, cost_of
+from benchmarks.mode_cases import DEPENDENT, FURTHER, ON_A_BUDGET, SERIES, ModalCase
+from benchmarks.rare_events import CASES, SEEDS, cost_of
 from benchmarks.tails import holds, runs_of
+from cerun.runner.documents import load_document
+from cerun.runner.experiment import resolve
 
 
 def figures_of(name, case, most_rmse=None, most_cost=None):
@@ -45,6 +47,14 @@ def further():
         yield from figures_of(name, case)
 
 
+def in_formulas():
+    """The cases of `rare_events` whose formulas show their modes, as they are written."""
+    for name, case in CASES.items():
+        if resolve(load_document(case.as_written)).plan.follows_modes:
+            problem, event = case.as_written["problem"], case.event
+            yield from figures_of(name, ModalCase(problem, event, case.truth))
+
+
 def slopes_of(config, seed):
     rows = cerun.estimate(config, seed=seed).details["sensitivity"]
     return {(row["input"], row["parameter"]): row for row in rows}
@@ -68,4 +78,4 @@ def sensitivities():
         yield Figure(f"{name}: coverage of the slopes", np.mean(held), at_least=0.9, note=note)
 
 
-BENCHMARKS = [on_a_budget, series, further, sensitivities]
+BENCHMARKS = [on_a_budget, series, further, in_formulas, sensitivities]

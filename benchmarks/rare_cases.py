@@ -23,6 +23,14 @@ class Case(NamedTuple):
 
     @property
     def config(self):
+        """The score as a black box: the sum of one number hides a min or a max that gives modes."""
+        is_formula = not callable(self.formula)
+        return self._replace(
+            formula=f"sum({self.formula})" if is_formula else self.formula
+        ).as_written
+
+    @property
+    def as_written(self):
         problem = {"name": "model", "variables": self.variables, "correlation": self.correlation}
         if callable(self.formula):
             problem |= {"function": self.formula, "vectorized": True}

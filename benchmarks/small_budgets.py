@@ -62,7 +62,9 @@ BEYOND = ["series of 10", "any of 5 pairs", "bundle of 10 wires", "linear 100", 
 
 
 def run_on(calls, name, seed):
-    return cerun.estimate((CASES | FRESH)[name].config, seed=seed, stop={"max_evaluations": calls})
+    return cerun.estimate(
+        (CASES | FRESH)[name].as_written, seed=seed, stop={"max_evaluations": calls}
+    )
 
 
 def figures_for(names, calls, seeds, least_coverage):
@@ -126,7 +128,7 @@ SMOOTH = {
 def quantile_run(name, seed):
     case = (CASES | FRESH)[name]
     quantile = 1 - case.truth if "at_least" in case.event else case.truth
-    config = {"problem": case.config["problem"], "quantile": float(quantile)}
+    config = {"problem": case.as_written["problem"], "quantile": float(quantile)}
     return cerun.estimate(config, seed=seed, stop={"max_evaluations": 1000})
 
 

@@ -8,6 +8,8 @@ import pytest
 from scipy import stats
 
 import cerun
+from benchmarks import sensitivity_cases
+from benchmarks.mode_cases import FURTHER, SERIES
 from benchmarks.rare_events import CASES
 from benchmarks.tail_cases import QUEUES, TAILS
 from benchmarks.tails import holds
@@ -77,3 +79,18 @@ def test_the_curve_on_the_way_to_an_event_from_small_levels():
     rows = [row for run in runs for row in run.details.get("curve", [])[:-1]]
     # The rows are many, so their rate is held to the nominal one itself.
     assert np.mean([holds(row["ci95"], case.chance(row["level"])) for row in rows]) >= 0.95
+
+
+@pytest.mark.parametrize("case", [SERIES["unlike units"][0], FURTHER["all of 3 in unlike units"]])
+def test_a_system_and_its_modes(case):
+    runs = runs_of(case.config, 40)
+    assert_covers([run.ci95 for run in runs], case.truth)
+    assert_covers([run.details["modes"][-1]["ci95"] for run in runs], case.modes[-1])
+
+
+@pytest.mark.parametrize("name", ["correlated", "Gumbel"])
+def test_sensitivities(name):
+    case = sensitivity_cases.CASES[name]
+    runs = runs_of(case.config, 60, method="importance", N1=2000)
+    for at, truth in enumerate(sensitivity_cases.true_slopes(case).values()):
+        assert_covers([run.details["sensitivity"][at]["ci95"] for run in runs], truth)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from cerun.common.wording import shortened
 from cerun.plots.panels import Panel
-from cerun.report.breakdown import Row, leading_changes, leading_modes
+from cerun.runner.leading import Row, leading_changes, leading_modes
 
 MOST_ROWS, LONGEST_LABEL = 10, 40
 

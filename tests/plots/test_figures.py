@@ -99,13 +99,15 @@ def test_an_estimates_inputs_are_drawn_in_their_own_units():
 
 
 def test_parameters_stand_at_their_own_iterations_and_a_narrow_interval_is_not_exact(tmp_path):
-    cerun.estimate("shortest_path", seed=1, method="multilevel", N1=1000, out="t.json")
+    cerun.estimate(
+        "shortest_path", seed=1, sampler="exponential", method="multilevel", N1=1000, out="t.json"
+    )
     trace = read_trace(tmp_path / "t.json")
     trace.iterations[0]["parameters"] = None
     result = replace(trace.result, ci95=(2, 2), warnings=["few draws"])
     picture = figures.of_traces([replace(trace, result=result)])
     (axes,) = (axes for axes in picture.axes if axes.get_title() == "the sampler's mean")
-    expected = [[row["t"], row["parameters"]["mean"][0][0]] for row in trace.iterations[1:]]
+    expected = [[row["t"], row["parameters"]["mean"][0]] for row in trace.iterations[1:]]
     assert axes.lines[0].get_xydata().tolist() == expected
     assert picture.get_suptitle().endswith("95% interval 2 to 2 (with 1 warning)")
 

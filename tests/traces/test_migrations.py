@@ -35,7 +35,9 @@ def test_a_stored_trace_shows_and_goes_on_to_the_answer_that_it_would_have_had(c
     assert ("did not finish" in cli("show", path).out) == (name != "exact")
     result = cli("resume", path, "--out", "t.json", "--json").json
     answer, slack = result.get("best_value", result.get("estimate")), name in VARY_BY_PROCESSOR
-    assert answer == pytest.approx(ending["answer"], 0.03 if slack else 1e-6)
+    # The mixture's parts have other shares now, so its further draws agree only within the error.
+    error = 3 * result["relative_error"] if name == "final_sample" else 0.03 if slack else 1e-6
+    assert answer == pytest.approx(ending["answer"], error)
     # A noisy run now picks among more finalists, with the draws that were set aside for that.
     calls = ending["evaluations"] + 40 * (name == "budget")
     assert result["evaluations"] == pytest.approx(calls, 0.1 if slack else 0)

@@ -10,14 +10,21 @@ from cerun.problems.model.calls.outputs import Outputs
 from cerun.problems.model.calls.program_simulator import ProgramSimulator
 from cerun.problems.model.calls.simulator import ModelSimulator
 from cerun.problems.model.definitions import Definitions
-from cerun.problems.model.inputs.joint_map import JointMap
-from cerun.problems.model.inputs.layout import random_layout
+from cerun.problems.model.inputs.joint_map import Dependence, JointMap
+from cerun.problems.model.inputs.layout import joint_map, random_layout
 from cerun.problems.model.inputs.streams import StreamFamily
 from cerun.problems.model.layout import Layout, fixed_slot
 from cerun.problems.model.options import ModelOptions
 from cerun.problems.model.search_space import decision_layout
 from cerun.problems.model.stream_layout import with_streams
 from cerun.problems.model.variables import DecisionVariable, FixedVariable
+
+
+def joint_map_of(options: ModelOptions, dependent: Mapping[str, Dependence]) -> JointMap:
+    """The map from standard normals to the random inputs that are not streams."""
+    plain = {name: own for name, own in options.random_inputs.items() if not own.stream}
+    is_pearson, dof = options.correlation_kind == "pearson", options.copula and options.copula.dof
+    return joint_map(plain, dependent, options.correlation, is_pearson, dof or None)
 
 
 def layout_of(

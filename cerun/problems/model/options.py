@@ -136,7 +136,7 @@ class CopulaOptions(Options):
     name: Literal["normal", "student"] = Field(
         "normal", description="Under student, inputs tend to be extreme together."
     )
-    dof: Annotated[Number, Field(ge=1, le=1000)] | None = Field(
+    dof: Annotated[float, *count_up_to(1000)] | None = Field(
         None, description="Student's degrees of freedom. The fewer, the stronger that tendency."
     )
 

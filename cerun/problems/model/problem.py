@@ -14,12 +14,11 @@ from cerun.engine.contracts.options import Idle
 from cerun.engine.contracts.parts import JointDistribution, ModelParts, ProblemInParts
 from cerun.engine.contracts.problem import Answer, Batching, Scores
 from cerun.formulas.constants import require_names
-from cerun.problems.model.construction import layout_of, simulator_of
+from cerun.problems.model.construction import joint_map_of, layout_of, simulator_of
 from cerun.problems.model.defaults import search_settings
 from cerun.problems.model.definitions import SCORE, Definitions
 from cerun.problems.model.design_space import ModelDesignSpace
 from cerun.problems.model.inputs.joint import ModelDistribution
-from cerun.problems.model.inputs.layout import joint_map
 from cerun.problems.model.inputs.streams import family_of
 from cerun.problems.model.layout import NamedVariables
 from cerun.problems.model.options import ModelOptions
@@ -42,8 +41,7 @@ class Model(ProblemInParts):
             update={"variables": options.variables | inputs}
         )
         streams = {name: family_of(variable) for name, variable in options.streams.items()}
-        plain = {name: variable for name, variable in inputs.items() if name not in streams}
-        joint = joint_map(plain, dependent, options) if inputs else None
+        joint = joint_map_of(options, dependent) if inputs else None
         exact = layout_of(options, joint, streams)
         self._simulator = simulator_of(options, definitions, event, exact, streams)
         # The variables as a call gets them, after any rounding by an input deck.

@@ -14,6 +14,8 @@ from cerun.traces.relocation import placeless
 
 # What today's keys begin with, and those in a log of format 2.
 PREFIX, FORMAT_2_PREFIX = "k", "c"
+# The options that a resolved config now has, and did not have in format 2.
+SINCE_FORMAT_2 = ("let",)
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,9 @@ class CallKeys:
         deciding = simulator.deciding_options(options)
         ignored = tuple(f"problem.{key}." for key in options.keys() - deciding.keys())
         files = {key: digest for key, digest in digests.items() if not key.startswith(ignored)}
-        self._simulator, self._problem = (
-            _fingerprint(deciding, files),
-            _fingerprint(options, digests),
-        )
+        of_format_2 = {k: v for k, v in options.items() if k not in SINCE_FORMAT_2}
+        self._simulator = _fingerprint(deciding, files)
+        self._problem = _fingerprint(of_format_2, digests)
 
     def of(self, inputs: Mapping[str, Any], place: str) -> str:
         """The key of a call with these values of the variables, made at this place of the run."""

@@ -4,7 +4,7 @@ import cerun
 from benchmarks.rare_cases import ALL, HARD, TAIL, above, inputs
 from tests.helpers import model, read_trace
 
-LOST_BY_THE_FIT = ["fault tree", "redundant groups", "moving sum", "first passage"]
+LOST_BY_THE_FIT = ["redundant groups", "moving sum", "first passage"]
 LOST_BY_THE_FIT += ["any of 20 pairs", "unlike units", "one steep mode of two"]
 
 

@@ -70,12 +70,12 @@ def test_several_regions_from_few_calls_draw_a_warning():
     result = cerun.estimate(
         FRESH["four planes in 10"].config, seed=1, stop={"max_evaluations": 300}
     )
-    assert "not checked" in result.warnings[-1]
+    assert "several separate regions" in result.warnings[-1]
 
 
 def test_krigings_gradient_is_that_of_its_misfit():
     points, at = rng().normal(size=(30, 3)), rng(1).normal(size=7)
-    values = np.sin(points).sum(axis=1)
+    values = np.sin(points[:, :2] + points[:, 2:])
     numeric = optimize.approx_fprime(at, lambda h: kriging._misfit(h, points, values)[0], 1e-7)
     assert kriging._misfit(at, points, values)[1] == pytest.approx(numeric, abs=1e-4)
 

@@ -12,7 +12,7 @@ from benchmarks.rare_cases import ALL, TAIL, Case, above, inputs
 from cerun.engine.estimate.quantities import Probability
 from cerun.engine.estimate.splitting.cells import Cells
 from cerun.engine.estimate.splitting.chains import Chains, SplittingLevel
-from cerun.engine.estimate.splitting.population import Population
+from cerun.engine.estimate.splitting.population import Population, Scored
 from cerun.engine.estimate.splitting.scale_search import ScaleSearch
 from cerun.engine.estimate.splitting.tempering import Tempering
 from cerun.traces.codec import decode, encode
@@ -81,7 +81,7 @@ def test_chains_keep_the_distribution_within_a_level():
     found, step = chains.run(
         population_of(seeds, -seeds[:, 0]),
         SplittingLevel(-2),
-        lambda z, _: -z[:, 0],
+        lambda z, _: Scored(-z[:, 0]),
         rng(1),
         tune=True,
     )
@@ -98,14 +98,14 @@ def test_resampling_keeps_each_points_mass_on_average():
     np.testing.assert_allclose(np.mean(kept, axis=0), masses, atol=0.006)
 
 
-def test_narrowing_finds_what_only_the_smaller_scale_reaches():
+def test_tempering_finds_what_only_the_smaller_scale_reaches():
     def score(z, scale):
-        return np.abs((scale * z)[:, 0] - 3)
+        return Scored(np.abs((scale * z)[:, 0] - 3))
 
     points = rng().standard_normal((300_000, 1))
-    wide = population_of(points, score(points, 2))[score(points, 2) <= 0.1]
-    narrowing = Tempering(Probability(0.1), Cells({}), continuous_inputs=1)
-    narrow = narrowing.carry(wide, SplittingLevel(0.1, 2), 1.5, 90_000, score, rng(1))
+    wide = population_of(points, losses := score(points, 2).losses)[losses <= 0.1]
+    tempering = Tempering(Probability(0.1), Cells({}), continuous_inputs=1)
+    narrow = tempering.carry(wide, SplittingLevel(0.1, 2), 1.5, 90_000, score, rng(1))
     assert math.exp(narrow.log_mass) == pytest.approx(TAIL(2.9 / 1.5) - TAIL(3.1 / 1.5), rel=0.08)
 
 
@@ -119,9 +119,9 @@ def test_cells_are_kept_and_weighed_by_their_chances():
 
 
 @pytest.mark.parametrize(("steepness", "leads"), [(1, True), (10, False)])
-def test_the_scout_tells_whether_the_score_leads_to_every_region(steepness, leads):
+def test_the_search_for_a_scale_tells_whether_the_score_leads_to_every_region(steepness, leads):
     def score(z, scale):
-        return np.minimum(4.5 - scale * z[:, 0], steepness * (4.5 - scale * z[:, 1]))
+        return Scored(np.minimum(4.5 - scale * z[:, 0], steepness * (4.5 - scale * z[:, 1])))
 
     found = [
         ScaleSearch(Probability(0), score, rng(seed).normal(size=(1000, 5))).result()

@@ -62,7 +62,20 @@ def test_a_whole_score_has_a_whole_quantile(quantile):
 def test_a_quantile_of_a_fault_tree_is_on_the_right_side_of_its_step(quantile, expected):
     result = cerun.estimate("fault_tree", quantile=quantile, seed=1)
     assert result.estimate == expected and not result.warnings
-    assert result.details["shortfall"] == pytest.approx(min(7.248e-6 / (1 - quantile), 1), 1e-5)
+    assert result.details.get("shortfall") == (None if expected else pytest.approx(7.248e-3, 1e-5))
+
+
+@pytest.mark.parametrize("event", [{"at_least": 1}, {"at_least": 0.5}])
+@pytest.mark.parametrize("method", ["auto", "splitting"])
+def test_a_yes_or_no_score_has_no_shortfall(event, method):
+    result = cerun.estimate(model(inputs(2), formula="z[0] > 3"), event=event, method=method)
+    assert result.found and not {"shortfall", "shortfall_ci95"} & result.details.keys()
+
+
+def test_a_quantile_on_a_small_budget_is_guided_by_a_surrogate():
+    result = cerun.estimate(SUM, quantile=0.999999, stop={"max_evaluations": 400})
+    assert is_near(result.ci95, 2 * stats.norm.isf(1e-6)) and np.ptp(result.ci95) < 0.2
+    assert result.ess > 80 and result.evaluations == 400 and not result.warnings
 
 
 def test_quantile_intervals_hold_on_a_small_budget():

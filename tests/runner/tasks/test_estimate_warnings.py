@@ -57,12 +57,16 @@ def test_resuming_as_the_warning_advises_mends_the_answer(cli, key, low, high):
     assert result["estimate"] == pytest.approx(case.truth, rel=0.05) and not result["warnings"]
 
 
-def test_an_answer_on_many_inputs_that_could_not_be_checked_says_so():
-    many, few = (
-        cerun.estimate(ALL[name].config, stop={"max_evaluations": 12_000}, N=2000, seed=1)
-        for name in ("linear 20", "linear 2")
-    )
-    assert "not checked" in many.warnings[0] and not few.warnings
+@pytest.mark.parametrize(
+    ("name", "warns"),
+    [("linear 20", 0), ("30 coins", 0), ("one steep mode of two", 1), ("yes-or-no groups", 1)],
+)
+def test_an_answer_that_could_not_be_checked_warns_only_on_a_sign_of_trouble(name, warns):
+    stop = {"max_evaluations": 6000}
+    runs = [cerun.estimate(ALL[name].config, stop=stop, seed=seed) for seed in range(5)]
+    doubted = [any("may be too low" in w or "levels ended" in w for w in r.warnings) for r in runs]
+    assert doubted.count(bool(warns)) >= 4
+    assert all("not checked" in run.details["why"] for run in runs if run.found)
 
 
 def test_a_rough_mean_of_what_cannot_be_negative_has_no_negative_end():

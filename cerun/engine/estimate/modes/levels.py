@@ -127,7 +127,7 @@ class ModeClimb:
                 level = next_level(ranked, max(elite, steady), previous, self.threshold)
         if level is None:
             return math.nan, math.nan
-        return level, float(sums[max(np.searchsorted(ranked, level, "right"), steady) - 1])
+        return level, float(sums[max(int(np.searchsorted(ranked, level, "right")), steady) - 1])
 
     def _log_shares(self, log_bounds: Array, at_event: Array) -> Array:
         """Each bound and all lesser ones together, over the chances of those `at_event`."""

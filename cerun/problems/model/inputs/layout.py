@@ -23,15 +23,19 @@ from cerun.problems.model.inputs.nataf import normal_correlations
 from cerun.problems.model.inputs.scipy_families import LEAST_PLAIN_CHANCE, Quantiles
 from cerun.problems.model.inputs.truncation import Truncated
 from cerun.problems.model.layout import FEW_VALUES, Layout, Slot
-from cerun.problems.model.options import ModelOptions
 
 
 def joint_map(
     variables: Mapping[str, RandomVariable],
     dependent: Mapping[str, Dependence],
-    options: ModelOptions,
+    correlation: Any,
+    is_pearson: bool,
+    dof: float | None,
 ) -> JointMap:
-    """The map for these inputs, with the correlation and the copula that the options give."""
+    """The map for these inputs, under the normal copula, or with `dof` under Student's.
+
+    `correlation` is the copula's, or with `is_pearson` that of the inputs themselves.
+    """
     limits.require_at_most(
         sum(v.length or 1 for v in variables.values()),
         limits.RANDOM_INPUTS,
@@ -39,13 +43,12 @@ def joint_map(
     )
     names, ends = _entry_names(variables), accumulate(v.length or 1 for v in variables.values())
     spans = {k: slice(*own) for k, own in zip(variables, pairwise([0, *ends]), strict=True)}
-    dof = options.copula.dof if options.copula else None
     joint = JointMap(variables, dependent, spans, Copula(len(names), None, dof))
-    if options.correlation is None:
+    if correlation is None:
         return joint
     columns = spans | {entry: slice(at, at + 1) for at, entry in enumerate(names)}
-    matrix = _matrix(options.correlation, columns, len(names))
-    if options.correlation_kind == "pearson":
+    matrix = _matrix(correlation, columns, len(names))
+    if is_pearson:
         _require_pearson(matrix, joint)
         matrix = normal_correlations(matrix, _by_entry(variables, joint.transforms), names)
     return replace(joint, copula=Copula(len(names), _root(matrix, names), dof, matrix))
