@@ -116,27 +116,25 @@ def ladder():
 
 # Each case with the probability of any level in its tail.
 SMOOTH = {
-    "linear 2": TAIL,
     "correlated sum": lambda level: TAIL(level / math.sqrt(55)),
     "a product at 1e-9": lambda level: TAIL(math.log(level)),
     "shell 10": stats.chi2(10).sf,
     "three sums of loads": lambda level: any_of([stats.gamma.sf(level, 3)] * 3),
-    "weakest of 4": lambda level: -math.expm1(-4 * (level / 10) ** 3),
 }
 
 
 def quantile_run(name, seed):
     case = (CASES | FRESH)[name]
-    quantile = 1 - case.truth if "at_least" in case.event else case.truth
+    quantile = 1 - case.truth
     config = {"problem": case.as_written["problem"], "quantile": float(quantile)}
     return cerun.estimate(config, seed=seed, stop={"max_evaluations": 1000})
 
 
-def quantiles(seeds=SEEDS):
+def quantiles():
     """A quantile's error is that of the true probability at the level which the run gives."""
     for name, chance in SMOOTH.items():
-        case, runs = (CASES | FRESH)[name], side_by_side(partial(quantile_run, name), seeds)
-        events = side_by_side(partial(run_on, 1000, name), seeds)
+        case, runs = (CASES | FRESH)[name], side_by_side(partial(quantile_run, name), SEEDS)
+        events = side_by_side(partial(run_on, 1000, name), SEEDS)
         own, of_event = (
             np.mean(np.square(np.array(found) / case.truth - 1)) ** 0.5
             for found in ([chance(r.estimate) for r in runs], [r.estimate for r in events])

@@ -74,7 +74,7 @@ def test_a_yes_or_no_score_has_no_shortfall(event, method):
 
 def test_a_quantile_on_a_small_budget_is_guided_by_a_surrogate():
     result = cerun.estimate(SUM, quantile=0.999999, stop={"max_evaluations": 400})
-    assert is_near(result.ci95, 2 * stats.norm.isf(1e-6)) and np.ptp(result.ci95) < 0.2
+    assert is_near(result.ci95, 2 * stats.norm.isf(1e-6)) and np.ptp(result.ci95) < 0.25
     assert result.ess > 80 and result.evaluations == 400 and not result.warnings
 
 

@@ -44,12 +44,7 @@ def curve_of(summary: Summary) -> list[Row]:
     rows: list[Row] = []
     for position, piece in enumerate(summary.tail):
         is_final = not position and summary.sample.hits > 0
-        factor = (
-            widening(piece, summary.sample.relative_error)
-            if is_final
-            else intervals.WIDER_ON_THE_WAY
-        )
-        for row in _rows(piece, factor):
+        for row in _rows(piece, summary.sample.relative_error if is_final else None):
             goes_on = not rows or (
                 row.level > rows[-1].level and row.log_chance >= rows[-1].log_chance
             )
@@ -58,10 +53,17 @@ def curve_of(summary: Summary) -> list[Row]:
     return rows
 
 
-def widening(piece: Exceedance, least_error: float) -> float:
-    """The factor on the errors within the event. It brings the event's own up to `least_error`."""
-    error = _accumulated(piece, -1).relative_error if len(piece.levels) else 0
-    return intervals.WIDER_WITHIN * (max(1, least_error / error) if 0 < error < math.inf else 1)
+def widening(piece: Exceedance, least_error: float, place: int) -> float:
+    """The factor on the error at a level within the event, whose own is at least `least_error`.
+
+    The weights' second moment is raised by the same factor at every level.
+    """
+    event, own = _accumulated(piece, -1), _accumulated(piece, place).relative_variance
+    if not 0 < event.relative_error < least_error < math.inf:
+        return intervals.WIDER_WITHIN
+    least = event.relative_variance * (least_error / event.relative_error) ** 2
+    raised = (1 + least) / (1 + event.relative_variance) * (1 + own) - 1
+    return intervals.WIDER_WITHIN * math.sqrt(raised / own)
 
 
 def _accumulated(piece: Exceedance, place: int) -> Accumulator:
@@ -76,10 +78,14 @@ def _accumulated(piece: Exceedance, place: int) -> Accumulator:
     )
 
 
-def _rows(piece: Exceedance, factor: float) -> list[Row]:
+def _rows(piece: Exceedance, least_error: float | None) -> list[Row]:
+    """`least_error` is that of the event, and None for a piece on the way to it."""
     rows = []
     for place in np.flatnonzero(piece.sums[XX] > 0).tolist() if piece.count > 1 else ():
         sums = _accumulated(piece, place)
+        factor = intervals.WIDER_ON_THE_WAY
+        if least_error is not None:
+            factor = widening(piece, least_error, place)
         own = sums.widened(factor**2)
         low, high = own.interval(few_draws=True)
         low = min(low, intervals.least_if_no_miss(sums.mean, piece.count))
