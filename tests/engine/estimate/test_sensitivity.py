@@ -82,7 +82,7 @@ def test_the_answer_says_what_would_lower_it(cli):
     result = cerun.estimate(CASES["normal"].config, seed=1, out="t.json")
     factor = math.exp(-0.1 * 20 * slopes_of(result)["load", "std"]["slope"])
     assert f"a 10% smaller std of load multiplies it by about {factor:.2g}" in str(result)
-    assert "raising the mean of strength by 1.5" in str(result)
+    assert "raising the mean of strength by 2 " in str(result)
     assert cli("plot", "t.json", "--out", "t.png").status == 0
 
 

@@ -32,7 +32,7 @@ DENSITIES = np.exp(-np.square(GRID[BULK]) / 2) / np.sqrt(2 * np.pi)
 # this share of its peak. Otherwise mass crosses an end of the range, and d ln f does not show that.
 MOST_FLOW = 1e-3
 # A step changes a parameter by at most this share of it, and ln f by about this much.
-STEP_SHARE, STEP_IN_LOG_DENSITY = 0.1, 0.15
+STEP_SHARE, STEP_IN_LOG_DENSITY = 0.1, 0.2
 
 MOVES_AN_END = "it moves an end of the input's range"
 NOT_SMOOTH = "the distribution does not change smoothly with it"
