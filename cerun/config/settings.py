@@ -61,8 +61,8 @@ class EstimationStop(Limits):
     )
 
 
-# One comparison, a list of them, or each under the name of its mode.
-Written = Annotated[dict[str, str] | list[str] | str, Field(min_length=1)]
+# One comparison, a list of them, or each under the name of its mode. Null drops a mode.
+Written = Annotated[dict[str, str | None] | list[str] | str, Field(min_length=1)]
 
 
 class Event(Options):
@@ -78,11 +78,17 @@ class Event(Options):
     @model_validator(mode="before")
     @classmethod
     def _from_comparison(cls, data: Any) -> Any:
+        if isinstance(data, list):
+            raise ValueError("write a list of comparisons under any or all.")
         return {"any": data} if isinstance(data, str) else data
+
+    @classmethod
+    def advice_on_unknown(cls, key: str) -> str:
+        return f"{super().advice_on_unknown(key)} Named modes go under any or all."
 
     @model_validator(mode="after")
     def _require_a_side(self) -> "Event":
-        if (self.at_least, self.at_most, self.any, self.all) == (None,) * 4:
+        if (self.at_least, self.at_most, self.comparisons) == (None,) * 3:
             raise ValueError("give at_least or at_most, or comparisons under any or all.")
         return self
 
@@ -98,7 +104,8 @@ class Event(Options):
             return None
         listed = [written] if isinstance(written, str) else written
         texts = listed.items() if isinstance(listed, dict) else enumerate(listed)
-        return Comparisons(dict(texts), needs_all=self.all is not None)
+        kept: dict[str | int, str] = {key: text for key, text in texts if text is not None}
+        return Comparisons(kept, needs_all=self.all is not None) if kept else None
 
 
 class Settings(Options):

@@ -93,7 +93,9 @@ class Parser:
                 return indexed(self._term(array), [*map(self._index, indices)])
         has_dot = any(isinstance(part, ast.Attribute) for part in ast.walk(node))
         hint = " A formula reaches no attributes or modules: write sin(x), not np.sin(x)."
-        raise FormulaError(f"'{shortened(ast.unparse(node))}' is not allowed.{hint * has_dot}")
+        is_bitwise = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
+        hint = " Join comparisons by `and` or `or`." if is_bitwise else hint * has_dot
+        raise FormulaError(f"'{shortened(ast.unparse(node))}' is not allowed.{hint}")
 
     def _named(self, name: str) -> Term:
         if name not in self._names:

@@ -39,12 +39,7 @@ def settings_for(
 def comparisons_in(document: Document) -> Comparisons | None:
     """The comparisons of the config's event, if it has some. A model is built with those."""
     event = _event_or_quantile(document.data, document).get("event")
-    if not isinstance(event, str) and not (
-        isinstance(event, dict) and event.keys() & {"any", "all"}
-    ):
-        return None
-    written = {"any": event} if isinstance(event, str) else event
-    return validate(Event, written, document, "event").comparisons
+    return None if event is None else validate(Event, event, document, "event").comparisons
 
 
 def plan_for(settings: Settings, problem: Problem, sampler: Sampler) -> Plan:

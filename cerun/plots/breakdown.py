@@ -41,7 +41,7 @@ def sensitivities(details: Row) -> Panel | None:
         falls = np.array([[100 * (1 - f) for f in (own.factor, *own.interval)] for own in changes])
         reach = np.abs(falls[:, [2, 1]] - falls[:, :1]).T
         axes.barh(range(len(changes)), falls[:, 0], xerr=reach, height=0.6, color="C0", alpha=0.7)
-        axes.set(title="what would lower the estimate", xlabel="by about so many percent")
+        axes.set(title="what would shrink the estimate", xlabel="by about so many percent")
         _label_rows(axes, [own.words for own in changes])
 
     return draw

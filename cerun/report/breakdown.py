@@ -15,11 +15,12 @@ def mode_rows(details: Row) -> list[tuple[str, str]]:
     return [("" if at else "modes", line) for at, line in enumerate(lines)]
 
 
-def change_rows(details: Row) -> list[tuple[str, str]]:
+def change_rows(details: Row, is_negative: bool) -> list[tuple[str, str]]:
     """A row for each of the changes that would lower the estimate most."""
     changes = leading_changes(details, MOST_CHANGES)
     lines = (f"{own.words} multiplies it by about {own.factor:.2g}" for own in changes)
-    return [("" if at else "to lower it", line) for at, line in enumerate(lines)]
+    label = "towards 0" if is_negative else "to lower it"
+    return [("" if at else label, line) for at, line in enumerate(lines)]
 
 
 def _chance(mode: Row) -> str:
@@ -27,5 +28,5 @@ def _chance(mode: Row) -> str:
     if mode["estimate"] is None:
         return f"at least {low:.2g}"
     if not mode["estimate"] and high:
-        return f"below {high:.2g}"
+        return f"below {high:.2g}" if high < 1 else "not known"
     return f"{show_number(mode['estimate'], 3)} ({show_interval((low, high))})"

@@ -152,7 +152,9 @@ def _estimate_rows(result: EstimateResult) -> Rows:
         rows.append(
             ("failed calls", f"{outside} if outside the event (unsafe), {inside} if inside")
         )
-    rows += mode_rows(details) + change_rows(details) + _tail_rows(details)
+    rows += (
+        mode_rows(details) + change_rows(details, (result.estimate or 0) < 0) + _tail_rows(details)
+    )
     if details.get("crude_draws"):
         rows.append(("crude draws", f"{details['crude_draws']:.2g} for the same error"))
     if drivers := details.get("drivers"):

@@ -182,7 +182,7 @@ def _built(choice: PluginChoice[Problem], document: Document) -> Problem:
         return choice.build(document, event=event)
     except ComparisonError as error:
         side = "all" if event.needs_all else "any"
-        place = () if error.key is None or len(event.texts) == 1 else (side, error.key)
+        place = () if error.key is None or [*event.texts] == [0] else (side, error.key)
         raise document.error(("event", *place), str(error)) from None
 
 

@@ -10,7 +10,7 @@ LEAST_EFFECT = 0.01
 
 
 class Change(NamedTuple):
-    """A small change of one parameter that lowers the estimate, and the factor by which it does."""
+    """A small change of one parameter that brings the estimate nearer to 0, and its factor."""
 
     words: str
     factor: float
@@ -30,12 +30,11 @@ def leading_changes(details: Row, most: int) -> list[Change]:
 
 
 def _change(row: Row) -> Change:
-    step, value, is_fall = row["step"], row["value"], row["slope"] > 0
+    step, value, is_fall = abs(row["step"]), row["value"], row["step"] < 0
     name = f"{row['parameter']} of {row['input']}"
     if value and value > 0 and math.isclose(step, value / 10):
         words = f"a 10% {'smaller' if is_fall else 'larger'} {name}"
     else:
-        step = float(f"{step:.2g}")
-        words = f"{'lowering' if is_fall else 'raising'} the {name} by {step:g}"
-    low, high = sorted(math.exp(-step * abs(end)) for end in row["ci95"])
-    return Change(words, math.exp(-step * abs(row["slope"])), (low, high))
+        words = f"{'lowering' if is_fall else 'raising'} the {name} by {float(f'{step:.2g}'):g}"
+    low, high = sorted(row["factor"] ** (end / row["slope"]) for end in row["ci95"])
+    return Change(words, row["factor"], (low, high))

@@ -20,6 +20,8 @@ class InputParameter:
     value: float | None
     # A change that is small enough for the derivative to tell its effect.
     step: float
+    # The standard deviation of d ln f under the inputs' own distribution.
+    std: float
     # For a discrete input: the largest size of d ln f, which may be that of a state never drawn.
     largest: float = 0.0
 

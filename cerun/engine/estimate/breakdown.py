@@ -101,6 +101,7 @@ class Analysis:
     modes: Modes | None = None
     # It is built when it is first needed. None where the points are not the inputs' normals.
     score_function: Callable[[], ScoreFunction | None] | None = None
+    failure_is_event: bool = False
 
     def of(self, draws: WeightedDraws) -> Breakdown:
         """The sums of these draws alone."""
@@ -117,7 +118,8 @@ class Analysis:
             return Breakdown(slopes=slopes)
         threshold = self.quantity.threshold
         # A failed call that counts as within the event belongs to no mode.
-        losses = np.where(np.isneginf(draws.losses)[:, None], np.inf, draws.limit_states)
+        has_failed = np.asarray(np.isinf(draws.limit_states).all(axis=1) & self.failure_is_event)
+        losses = np.where(has_failed[:, None], np.inf, draws.limit_states)
         is_met = np.column_stack([draws.losses, self.modes.by_mode(losses)]) <= threshold
         if not len(rows := np.flatnonzero(is_met.any(axis=1))):
             return Breakdown(slopes=slopes)

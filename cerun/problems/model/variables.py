@@ -169,7 +169,7 @@ class FixedVariable(RootModel[Any]):
             found = shortened(repr(self.root))
             raise ValueError(
                 f"expected a fixed number, or keys such as low and high, found {found}. "
-                "A fixed vector or text goes under constants."
+                "A fixed vector or text goes under constants, and a formula under let."
             )
         return self
 

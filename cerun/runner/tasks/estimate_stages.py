@@ -203,8 +203,8 @@ class StageBuilder:
         distribution = model_of(sampling.objective.problem).distribution
         is_quantile = getattr(self.settings, "quantile", None) is not None
         has_slopes = isinstance(inputs, StandardNormals) and not is_quantile
-        analysis = Analysis(
-            quantity, self.modes, distribution.score_function if has_slopes else None
-        )
+        scores = distribution.score_function if has_slopes else None
+        failure_is_event = sampling.objective.validation.failure_is_event
+        analysis = Analysis(quantity, self.modes, scores, failure_is_event)
         limits = allotments.budget, allotments.max_levels
         return Estimation(sampling, inputs, quantity, self.seed, *limits, analysis)

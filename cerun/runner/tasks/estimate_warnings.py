@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from cerun.common.wording import listing
 from cerun.engine.contracts.parts import model_of
 from cerun.engine.contracts.streamed import Streamed
 from cerun.engine.estimate.summary import Doubt, Summary, Verdict
 from cerun.planning.estimate import LEAST_FOR_CHECK, ROOM_FOR_CHECK
+from cerun.runner.tasks.breakdown_details import has_unfollowed_modes
 from cerun.runner.tasks.estimate_result import readings_of
 from cerun.runner.tasks.question import Question
 from cerun.traces.trace import UNFINISHED_REASONS
@@ -70,22 +73,27 @@ def warnings_of(question: Question, summary: Summary, evaluations: int, reason: 
         warnings.append(
             f"The interval cannot be trusted: {sign}. {_sentence(remedy)}{of_randomness}"
         )
-    return [*warnings, *_of_the_check(question, summary), *_of_flat_modes(question, summary)]
+    return [*warnings, *_of_the_check(question, summary), *_of_unmet_modes(question, summary)]
 
 
-def _of_flat_modes(question: Question, summary: Summary) -> list[str]:
-    modes, is_checked = question.modes, summary.check.verdict is Verdict.PASSED
-    if modes is None or modes.needs_all or is_checked or summary.method != "importance":
+def _of_unmet_modes(question: Question, summary: Summary) -> list[str]:
+    """For modes that no draw met, where neither their own levels nor a check vouch for that."""
+    modes, sums = question.modes, summary.breakdown.modes
+    if modes is None or modes.needs_all or summary.method != "importance" or not sums.has_ratios:
         return []
-    met = summary.breakdown.modes.sums[0, 1:]
-    flat = dict.fromkeys(int(modes.owners[at]) for at in summary.flat_limit_states)
-    if not (names := [modes.names[at] for at in flat if not (len(met) and met[at])]):
-        return []
+    unmet = np.flatnonzero(sums.sums[0, 1:] == 0).tolist()
+    remedy = "Leave method and sampler at their defaults, which follow each mode."
+    if not has_unfollowed_modes(question, summary):
+        flat = () if summary.check.verdict is Verdict.PASSED else summary.flat_limit_states
+        unmet = [at for at in unmet if at in modes.owners[[*flat]]]
+        remedy = (
+            "Give such a mode a margin that varies, raise stop.max_evaluations, or drop the mode "
+            "if it cannot occur."
+        )
+    names = listing((modes.names[at] for at in unmet), most=4)
     return [
-        f"No call showed a way towards {listing(names, most=4)}, so the answer leaves that out and "
-        "may be too low. Give such a mode a margin that varies, raise stop.max_evaluations, or "
-        "drop it if it cannot occur."
-    ]
+        f"Nothing led the draws towards {names}, so the answer may be too low. {remedy}"
+    ] * bool(unmet)
 
 
 def _of_failures(question: Question, summary: Summary, evaluations: int) -> str:
@@ -235,9 +243,8 @@ def _nothing_found(question: Question, summary: Summary, evaluations: int, reaso
         return f"The event was met, but by no draw of the final sample. {_sentence(remedy)}"
     furthest = ""
     if summary.furthest is not None:
-        furthest = (
-            f"; the furthest score of the run was {question.validation.value(summary.furthest):.6g}"
-        )
+        what = "least margin" if question.compares else "furthest score"
+        furthest = f"; the {what} of the run was {question.validation.value(summary.furthest):.6g}"
     return f"The event was never reached in {draws}{furthest}. If the event is possible, {remedy}."
 
 

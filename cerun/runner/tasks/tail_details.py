@@ -29,9 +29,9 @@ def tail_details(question: Question, summary: Summary, figures: Keys) -> Keys:
         details = _of_outcomes(question, summary, summary.outcomes)
     else:
         details = _of_sample(question, summary, figures)
-    # Margins in unlike units make no score, and a yes-or-no score has nothing beyond its event.
-    left_out = ["curve", *SHORTFALL] if question.compares_several else []
-    if _is_yes_or_no(question, summary, details):
+    # A margin is no score of the user's, and a yes-or-no score has nothing beyond its event.
+    left_out = ["curve"] if question.compares_several else []
+    if question.compares or _is_yes_or_no(question, summary, details):
         left_out += SHORTFALL
     return {key: value for key, value in details.items() if key not in left_out}
 
@@ -144,7 +144,7 @@ def _design_points(question: Question, summary: Summary, level: float) -> Keys:
     ):
         return {}
     with blas_on_one_thread:
-        regions = regions_of(summary.sample.reservoir, level, bool(space.cuts))
+        regions = regions_of(summary.sample.reservoir, level, space.cuts)
     if not regions:
         return {}
     points = distribution.inputs_at(np.array([region.point for region in regions]))

@@ -106,7 +106,7 @@ def test_a_mode_too_rare_to_matter_gets_a_bound():
 def test_a_mode_that_gives_no_lead_is_warned_of_where_nothing_checks():
     event = {"any": {"sag": "z[0] > 4", "trip": "(z[1] > 15) == 1"}}
     result = cerun.estimate(model(inputs(2)), event=event, stop={"max_evaluations": 200})
-    assert [warning for warning in result.warnings if "a way towards trip" in warning]
+    assert [warning for warning in result.warnings if "towards trip" in warning]
 
 
 def test_a_function_on_workers_with_calls_that_fail(write):
@@ -141,6 +141,9 @@ def test_a_run_is_stored_shown_drawn_and_made_again(cli, budget):
             "event.any.b: there is no variable 'y'",
         ),
         (model(inputs(2)), {"all": ["z[0] > 1", "z[1]"]}, "event.all.1: a mode is a comparison"),
+        (model(inputs(2)), ["z[0] > 1"], "event: write a list of comparisons under any or all"),
+        (model(inputs(2)), {"sag": "z[0] > 1"}, "Named modes go under any or all"),
+        (model(inputs(2)), "z[0] > 1 & z[1] > 1", "Join comparisons by `and`"),
         (model(inputs(2)), "2 > 1", "event: it compares only constants"),
         (model(inputs(2)), {"any": []}, "event.any: expected at least 1"),
         (model(inputs(2)), {"any": ["z[0] > 1"], "at_least": 1}, "cannot stand beside"),
@@ -162,3 +165,46 @@ def test_the_interval_of_equal_weights_is_that_of_a_poisson_count():
     lows, highs = around_weighted_count(2 * counts, 4 * counts, np.full(3, 2.0))
     assert lows == pytest.approx([0, *stats.chi2.ppf(0.025, 2 * counts[1:])])
     assert highs == pytest.approx(stats.chi2.ppf(0.975, 2 * counts + 2))
+
+
+def test_a_method_that_does_not_follow_the_modes_vouches_for_none_that_it_lost():
+    comparisons, config = ["z[0] > 4", "1000 * z[1] > 4000"], model(inputs(2))
+    either = cerun.estimate(config, event={"any": comparisons}, method="multilevel")
+    assert "towards 1000 * z[1] > 4000" in either.warnings[0]
+    assert either.details["modes"][1]["ci95"] == [0, 1]
+    both = cerun.estimate(config, event={"all": comparisons}, method="multilevel")
+    assert [mode["estimate"] for mode in both.details["modes"]] == [None, None]
+
+
+def test_an_infinite_side_belongs_to_its_mode():
+    result = cerun.estimate(
+        model(inputs(2)), event={"any": ["1 / max(4 - z[0], 0) > 100", "z[1] > 4"]}
+    )
+    assert_modes(result, TAIL([3.99, 4]))
+
+
+def test_a_mode_beside_a_certain_one_is_not_called_impossible():
+    assert_modes(cerun.estimate(model(inputs(2)), event="z > [-40, 4]"), [1, TAIL(4)])
+
+
+def test_the_design_point_of_a_corner_lies_in_the_corner():
+    result = cerun.estimate(model(inputs(2)), event={"all": ["z[0] > 3", "1000 * z[1] > 3000"]})
+    assert result.details["design_point"]["z"] == pytest.approx([3, 3], abs=0.2)
+
+
+def test_the_design_point_of_discrete_inputs_is_their_likeliest_state():
+    config = model(inputs(4, "bernoulli", p=0.01))
+    result = cerun.estimate(config, event={"any": ["sum(z) >= 2", "z[0] > 0"]})
+    assert result.details["design_point"]["z"] == [1, 0, 0, 0]
+
+
+def test_a_strict_sign_on_a_flag_serves_a_surrogate():
+    config = model(inputs(2), let={"flag": "z[0] > 3.8"}) | {"stop": {"max_evaluations": 400}}
+    result = cerun.estimate(config, event={"any": ["flag > 0", "z[1] > 4"]})
+    assert is_near(result.ci95, any_of(TAIL([3.8, 4]))) and result.relative_error < 0.2
+
+
+def test_an_override_drops_a_mode():
+    config = model(inputs(3)) | {"event": TWO}
+    modes = prepared(config, "event.any.sag=null").experiment.problem.parts.responses.modes(False)
+    assert modes.names == ["yield"]

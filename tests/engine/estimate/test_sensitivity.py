@@ -22,7 +22,7 @@ def assert_near(result, truths, share=0.1):
     for key, truth in truths.items():
         (low, high), slope = rows[key]["ci95"], rows[key]["slope"]
         assert abs(slope - truth) <= high - low + 2e-3 * abs(truth), key
-        assert abs(slope - truth) * rows[key]["step"] <= share * largest, key
+        assert abs((slope - truth) * rows[key]["step"]) <= share * largest, key
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -80,7 +80,8 @@ def test_what_has_no_slope_is_left_out_with_the_reason():
 
 def test_the_answer_says_what_would_lower_it(cli):
     result = cerun.estimate(CASES["normal"].config, seed=1, out="t.json")
-    factor = math.exp(-0.1 * 20 * slopes_of(result)["load", "std"]["slope"])
+    factor = slopes_of(result)["load", "std"]["factor"]
+    assert factor == pytest.approx(TAIL(80 / math.hypot(10, 18)) / TAIL(80 / 500**0.5), rel=0.25)
     assert f"a 10% smaller std of load multiplies it by about {factor:.2g}" in str(result)
     assert "raising the mean of strength by 2 " in str(result)
     assert cli("plot", "t.json", "--out", "t.png").status == 0
@@ -102,3 +103,14 @@ def test_slopes_under_students_copula():
     hazard = stats.t.pdf(20, 5) / stats.t.sf(20, 5)
     result = cerun.estimate(config, event=above(20), N1=100_000)
     assert_near(result, {("a", "scale"): 10 * hazard, ("b", "loc"): -hazard}, 0.25)
+
+
+def test_a_change_to_one_mode_cannot_remove_more_than_that_mode():
+    result = cerun.estimate(model(inputs(2)), event="z > 4")
+    truth = (TAIL(4 / 0.9) + TAIL(4)) / (2 * TAIL(4))
+    assert slopes_of(result)["z[0]", "std"]["factor"] == pytest.approx(truth, abs=0.05)
+
+
+def test_a_negative_mean_is_not_said_to_be_lowered():
+    shown = str(cerun.estimate(model(inputs(1, mean=-10), formula="z[0]")))
+    assert "towards 0" in shown and "raising the mean" in shown and "to lower it" not in shown

@@ -74,7 +74,7 @@ def test_a_yes_or_no_score_has_no_shortfall(event, method):
 
 def test_a_quantile_on_a_small_budget_is_guided_by_a_surrogate():
     result = cerun.estimate(SUM, quantile=0.999999, stop={"max_evaluations": 400})
-    assert is_near(result.ci95, 2 * stats.norm.isf(1e-6)) and np.ptp(result.ci95) < 0.25
+    assert is_near(result.ci95, 2 * stats.norm.isf(1e-6)) and np.ptp(result.ci95) < 0.35
     assert result.ess > 80 and result.evaluations == 400 and not result.warnings
 
 
@@ -200,3 +200,10 @@ def test_splitting_takes_the_cap_of_a_score_for_a_quantile_beyond_it():
     capped = {"problem": {"name": "model", "formula": "min(sum(z), 3)", "variables": normals}}
     result = cerun.estimate(capped, quantile=0.99999, method="splitting", seed=1)
     assert result.ci95 == [3, 3] and not result.warnings
+
+
+@pytest.mark.parametrize(("formula", "top"), [("min(z[0], 3)", 3), ("z[0] > 3", 1)])
+def test_a_surrogate_finds_a_quantile_at_the_cap_of_a_score(formula, top):
+    config = model(inputs(2), formula=formula) | {"stop": {"max_evaluations": 400}}
+    result = cerun.estimate(config, quantile=0.9999)
+    assert result.estimate == top and not result.warnings

@@ -163,13 +163,19 @@ def _size_class(count: int) -> int:
 
 
 def _finite(losses: Array, threshold: float) -> Array:
-    """An infinite loss becomes a usual one on its side of the edge."""
-    is_finite = np.abs(losses) < 1e100
-    each = zip(np.abs(losses - threshold).T, is_finite.T, strict=True)
-    gaps = np.array(
+    """An infinite loss becomes a usual one on its side of the edge.
+
+    A loss that a strict sign leaves only just outside goes half-way to the nearest other.
+    """
+    gaps = np.abs(losses - threshold)
+    is_finite, is_tie = np.abs(losses) < 1e100, (losses > threshold) & (gaps < 1e-300)
+    each = zip(gaps.T, (is_finite & ~is_tie).T, strict=True)
+    usual = np.array(
         [(np.median(own[usable]) if usable.any() else 0) or 1.0 for own, usable in each]
     )
-    return np.where(is_finite, losses, threshold + np.sign(losses) * gaps)
+    nearest = np.minimum(np.where(gaps < 1e-300, np.inf, gaps).min(axis=0), usual)
+    losses = np.where(is_tie, threshold + nearest / 2, losses)
+    return np.where(is_finite, losses, threshold + np.sign(losses) * usual)
 
 
 def _edge(losses: Array, threshold: float) -> float:

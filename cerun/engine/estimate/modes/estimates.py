@@ -11,7 +11,7 @@ from cerun.engine.estimate.accumulator import SampleMean
 from cerun.engine.estimate.breakdown import Breakdown
 from cerun.engine.estimate.intervals import around_weighted_count
 from cerun.engine.estimate.modes.levels import NEGLIGIBLE_SHARE
-from cerun.engine.estimate.tail.design_points import design_point_of
+from cerun.engine.estimate.tail.design_points import Steps, design_point_of
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,14 @@ class ModeEstimate:
     interval: tuple[float, float]
 
 
-def mode_estimates(breakdown: Breakdown, sample: SampleMean, modes: Modes) -> list[ModeEstimate]:
+def mode_estimates(
+    breakdown: Breakdown, sample: SampleMean, modes: Modes, is_exact: bool
+) -> list[ModeEstimate]:
     """One for each mode. `sample` is the estimate of the whole event, from the same draws."""
     sums, squares, _ = breakdown.modes.sums
     system = min(sample.estimate, 1)
     estimates = np.minimum(system * sums[1:] / sums[0], 1)
-    if not sample.relative_error:
+    if is_exact:
         return [ModeEstimate(own, (own, own)) for own in estimates.tolist()]
     # Variances and weights are in the units of a probability. The stated error may be widened.
     own_error = (sample.unwidened or sample).relative_error
@@ -43,7 +45,7 @@ def mode_estimates(breakdown: Breakdown, sample: SampleMean, modes: Modes) -> li
 
 
 def mode_design_points(
-    breakdown: Breakdown, modes: Modes, threshold: float, has_discrete_inputs: bool
+    breakdown: Breakdown, modes: Modes, threshold: float, steps: Steps
 ) -> list[Array | None]:
     """As standard normals, for each mode's likeliest limit state; None if no draw met it."""
     if breakdown.examples is None:
@@ -55,6 +57,6 @@ def mode_design_points(
     for mode in range(len(modes.names)):
         at = int(np.where(modes.owners == mode, masses, -np.inf).argmax())
         is_met = modes.owners[at] == mode and masses[at] > -math.inf
-        own = points, losses[:, at], logs, threshold, has_discrete_inputs
+        own = points, losses[:, at], logs, threshold, steps
         found.append(design_point_of(*own) if is_met else None)
     return found

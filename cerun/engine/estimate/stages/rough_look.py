@@ -80,7 +80,11 @@ class LookBySurrogate(Learning, RoughLook):
         if fit.design is None:
             usable = losses[np.isfinite(losses)]
             return replace(fit, aim=float(np.quantile(usable, 0.1)) if len(usable) else 0.0)
-        return replace(fit, aim=self.steering(fit).predicted_quantile(fit.params, self.chance, rng))
+        aim = self.steering(fit).predicted_quantile(fit.params, self.chance, rng)
+        # A prediction overshoots a cap on the score, at which the furthest calls tie.
+        known = self.modes.of_system(fit.design.losses) if self.modes else fit.design.losses
+        is_capped = 1 < np.count_nonzero(known == known.min()) < len(known)
+        return replace(fit, aim=max(aim, float(known.min())) if is_capped else aim)
 
     def handed_on(self, state: EstimateState) -> EstimateState:
         return state

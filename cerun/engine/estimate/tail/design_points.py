@@ -4,6 +4,7 @@ A region's draws give its direction. A model of their losses, linear with a squa
 then gives the point where its limit comes nearest to the origin, as FORM would find it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,11 @@ SAME_POINT = 1.0
 # The model needs so many draws for each coefficient, and must explain this share of the variance.
 DRAWS_A_TERM, LEAST_FIT = 1.5, 0.9
 FORM_STEPS = 60
+# In each input, a design point lies within so many standard deviations of its region's draws.
+MOST_DEVIATIONS = 4
+
+# For each discrete input, by its column: the ascending normals at which its value changes.
+Steps = Mapping[int, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,28 +37,24 @@ class Region:
     share: float
 
 
-def regions_of(reservoir: Reservoir, level: float, has_discrete_inputs: bool) -> list[Region]:
+def regions_of(reservoir: Reservoir, level: float, steps: Steps) -> list[Region]:
     """The regions where the loss is at most `level`, with the likeliest design point first."""
-    return _regions(*reservoir.weighted(), level, has_discrete_inputs)
+    return _regions(*reservoir.weighted(), level, steps)
 
 
-def design_point_of(
-    points: Array, losses: Array, logs: Array, level: float, has_discrete_inputs: bool
-) -> Array:
+def design_point_of(points: Array, losses: Array, logs: Array, level: float, steps: Steps) -> Array:
     """That of one limit state, from draws of which some reach it and others are of other modes."""
     is_inside = losses <= level
-    if has_discrete_inputs or is_inside.sum() >= DRAWS_A_TERM * (2 * points.shape[1] + 1):
+    if steps or is_inside.sum() >= DRAWS_A_TERM * (2 * points.shape[1] + 1):
         own = points[is_inside], losses[is_inside], logs[is_inside]
-        return _regions(*own, level, has_discrete_inputs)[0].point
+        return _regions(*own, level, steps)[0].point
     # Its own draws are too few for a model, but all draws have a loss for it.
     return _design_point(
         points, losses, relative_weights(np.where(is_inside, logs, -np.inf)), level
     )
 
 
-def _regions(
-    points: Array, losses: Array, logs: Array, level: float, has_discrete_inputs: bool
-) -> list[Region]:
+def _regions(points: Array, losses: Array, logs: Array, level: float, steps: Steps) -> list[Region]:
     is_inside = losses <= level
     if not is_inside.any():
         return []
@@ -60,13 +62,13 @@ def _regions(
     origin = np.zeros((1, points.shape[1]))
     centres = region_centres(points[is_inside], origin, np.random.default_rng(0))
     counts = np.bincount(nearest(points[is_inside], centres), minlength=len(centres))
-    fewest = 0 if has_discrete_inputs else min(DRAWS_AN_INPUT * points.shape[1], counts.max())
+    fewest = 0 if steps else min(DRAWS_AN_INPUT * points.shape[1], counts.max())
     centres = centres[counts >= fewest]
     labels = nearest(points, centres)
 
     def region(rows: Array) -> Region:
-        if has_discrete_inputs:
-            point = _likeliest_draw(points[rows], weights[rows])
+        if steps:
+            point = _likeliest_draw(points[rows][weights[rows] > 0], steps)
         else:
             point = _design_point(points[rows], losses[rows], weights[rows], level)
         return Region(point, float(weights[rows].sum() / weights.sum()))
@@ -88,17 +90,26 @@ def _first_alike(regions: list[Region]) -> tuple[int, int] | None:
     return next(((int(one), int(other)) for one, other in np.argwhere(is_alike)), None)
 
 
-def _likeliest_draw(points: Array, weights: Array) -> Array:
+def _likeliest_draw(points: Array, steps: Steps) -> Array:
     """The likeliest of the draws themselves. A mean of discrete inputs need not be in the event."""
-    return np.asarray(points[np.where(weights > 0, np.square(points).sum(axis=1), np.inf).argmin()])
+    points = points.copy()
+    for column, own in steps.items():
+        # Of all normals that give the input its value, the nearest to 0.
+        ends, states = (
+            np.concatenate([[-np.inf], own, [np.inf]]),
+            np.searchsorted(own, points[:, column]),
+        )
+        points[:, column] = np.clip(0, ends[states] + 1e-9, ends[states + 1] - 1e-9)
+    return np.asarray(points[np.square(points).sum(axis=1).argmin()])
 
 
 def _design_point(points: Array, losses: Array, weights: Array, level: float) -> Array:
     centre = np.average(points, axis=0, weights=weights)
     modelled = _by_model(points, losses, centre, level)
-    # The centre of few draws in many dimensions is itself far from the design point.
-    reach = 2 + np.linalg.norm(centre) / 2 + np.sqrt(points.shape[1] / effective_size(weights))
-    if modelled is not None and np.linalg.norm(modelled - centre) <= reach:
+    # A model that sees only one side of a corner has its root far from all draws.
+    spreads = np.sqrt(np.average(np.square(points - centre), axis=0, weights=weights))
+    reach = MOST_DEVIATIONS * (spreads + 1 / np.sqrt(effective_size(weights)))
+    if modelled is not None and (np.abs(modelled - centre) <= reach).all():
         return modelled
     # The mean lies behind the design point, so it is drawn back to where the draws begin.
     along = points[weights > 0] @ centre / (centre @ centre or 1)

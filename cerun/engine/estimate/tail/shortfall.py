@@ -90,7 +90,9 @@ def _with_interval(
     unseen = row.piece.is_integer * RULE_OF_THREE / row.draws
     if not excess:
         return Shortfall(level, (level - unseen, level))
-    error = math.sqrt(scatter) / total * widening(row.piece, summary.sample.relative_error, row.place)
+    error = (
+        math.sqrt(scatter) / total * widening(row.piece, summary.sample.relative_error, row.place)
+    )
     draws = min(row.draws, total * total / float(row.piece.sums[YY, row.place]))
     least, most = around_excess(excess, error, draws)
     return Shortfall(level - excess, (level - max(most, unseen), level - least))

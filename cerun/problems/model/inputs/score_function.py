@@ -6,6 +6,7 @@ dv / du + v g, where g is the slope of the copula's log density along u. For an 
 is -u. Derivatives of T are taken by differences, so this serves every family.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -110,11 +111,15 @@ def _described(
     sizes = np.abs(0.0 if value is None else value)
     steps = np.where(sizes > 0, STEP_SHARE * sizes, np.inf)
     steps = np.minimum(steps, STEP_IN_LOG_DENSITY / np.maximum(derivative.std, 1e-300))
-    columns = (np.nan if value is None else value, steps, derivative.largest)
+    columns = (np.nan if value is None else value, steps, derivative.std, derivative.largest)
     rows = zip(names, *(np.broadcast_to(c, len(names)).tolist() for c in columns), strict=True)
     each = [InputParameter(n, key, None if value is None else v, *rest) for n, v, *rest in rows]
     if is_shared:
-        yield replace(min(each, key=lambda own: own.step), input=name)
+        yield replace(
+            min(each, key=lambda own: own.step),
+            input=name,
+            std=math.hypot(*(own.std for own in each)),
+        )
     yield from each
 
 
