@@ -21,7 +21,7 @@ def fit_component(samples: Array, weights: Array, slope: Array | None) -> Compon
     if draws < tuning.FEWEST_FOR_A_VARIANCE:
         return Component.round(denoised(mean, 1 / draws, slope))
     scaled *= math.sqrt(draws / (draws - 1))
-    if draws >= tuning.PLENTY_A_DIMENSION * size and size <= tuning.MOST_AXES:
+    if draws >= tuning.PLENTY_AN_ENTRY * size * (size + 1) / 2 and size <= tuning.MOST_AXES:
         variances, axes = np.linalg.eigh(scaled.T @ scaled)
         return Component(mean, axes.T, variances, 1.0)
     mean = denoised(mean, float(np.square(scaled).sum()) / size / draws, slope)

@@ -39,8 +39,8 @@ LEAST_VARIANCE = 1e-24
 MOST_AXES = 12
 # Weights are tempered until a fit rests on this many effective points, or on half of those it has.
 LEAST_EFFECTIVE_POINTS = 40
-# With this many effective points a dimension, a covariance can be taken as it is.
-PLENTY_A_DIMENSION = 8
+# With this many effective points for each of its entries, a covariance can be taken as it is.
+PLENTY_AN_ENTRY = 4
 # With fewer effective points, a variance is mostly noise, and is left at 1.
 FEWEST_FOR_A_VARIANCE = 8
 # An axis must have this many times the variance that the heaviest point alone would give it.
