@@ -1,7 +1,7 @@
 """Takes a formula apart into limit states: the terms of which it is the least or the greatest."""
 
 import ast
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -130,6 +130,12 @@ class LimitStateReader:
 
 
 _ORDERS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+
+
+def has_extremes(formulas: Iterable[ast.expr]) -> bool:
+    """Whether any of them could be taken apart. This is far quicker than to try."""
+    names = (node.id for own in formulas for node in ast.walk(own) if isinstance(node, ast.Name))
+    return not {"min", "max", "abs"}.isdisjoint(names)
 
 
 def text_of(node: ast.expr) -> str:

@@ -109,8 +109,8 @@ class Summary:
     outcomes: Outcomes | None = None
     quantile: Quantile | None = None
     breakdown: Breakdown = field(default_factory=Breakdown)
-    # The positions of limit states whose losses never varied, and so gave the levels no lead.
-    flat_limit_states: tuple[int, ...] = ()
+    # The positions of limit states whose losses showed no way to the event.
+    stuck_limit_states: tuple[int, ...] = ()
     # The parameters of the density that the final sample was drawn from.
     parameters: Parameters | None = None
 

@@ -13,7 +13,7 @@ from cerun.engine.contracts.parts import Responses
 from cerun.engine.contracts.problem import Scores, joined_counts
 from cerun.formulas import terms
 from cerun.formulas.constants import names_in
-from cerun.formulas.limit_states import LimitStateReader
+from cerun.formulas.limit_states import LimitStateReader, has_extremes
 from cerun.formulas.parser import Parser, syntax_tree
 from cerun.formulas.terms import Term
 from cerun.problems.model.calls.simulator import Calls, ModelSimulator, ending_error, told_calls
@@ -70,6 +70,8 @@ class ModelResponses(Responses):
         if self._written_modes or self._formula is None:
             return self._written_modes
         score = syntax_tree(self._formula)
+        if not has_extremes([score, *self._reader.definitions.values()]):
+            return None
         return modes_of_score(score, larger_is_better, self._reader, self._evaluated)
 
     def scores(self, samples: Array, calls: Calls | None) -> Array | Scores:

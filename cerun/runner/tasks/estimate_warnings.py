@@ -84,8 +84,8 @@ def _of_unmet_modes(question: Question, summary: Summary) -> list[str]:
     unmet = np.flatnonzero(sums.sums[0, 1:] == 0).tolist()
     remedy = "Leave method and sampler at their defaults, which follow each mode."
     if not has_unfollowed_modes(question, summary):
-        flat = () if summary.check.verdict is Verdict.PASSED else summary.flat_limit_states
-        unmet = [at for at in unmet if at in modes.owners[[*flat]]]
+        stuck = () if summary.check.verdict is Verdict.PASSED else summary.stuck_limit_states
+        unmet = [at for at in unmet if at in modes.owners[[*stuck]]]
         remedy = (
             "Give such a mode a margin that varies, raise stop.max_evaluations, or drop the mode "
             "if it cannot occur."

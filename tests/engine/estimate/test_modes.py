@@ -103,9 +103,13 @@ def test_a_mode_too_rare_to_matter_gets_a_bound():
     assert "z[1] > 12: below" in str(result)
 
 
-def test_a_mode_that_gives_no_lead_is_warned_of_where_nothing_checks():
-    event = {"any": {"sag": "z[0] > 4", "trip": "(z[1] > 15) == 1"}}
-    result = cerun.estimate(model(inputs(2)), event=event, stop={"max_evaluations": 200})
+@pytest.mark.parametrize(
+    ("trip", "surrogate"), [("(z[1] > 15) == 1", True), ("min(z[1], 1) + (z[1] > 15) > 1.5", False)]
+)
+def test_a_mode_that_gives_no_lead_is_warned_of_where_nothing_checks(trip, surrogate):
+    config = model(inputs(2)) | {"event": {"any": {"sag": "z[0] > 4", "trip": trip}}}
+    stop = {"max_evaluations": 200 if surrogate else 3000}
+    result = cerun.estimate(config, stop=stop, surrogate=surrogate)
     assert [warning for warning in result.warnings if "towards trip" in warning]
 
 

@@ -43,6 +43,8 @@ class ModeLevels:
     units: Array
     # Whether all that are waited for have come to the event.
     have_arrived: bool = False
+    # The positions of those that may matter, but whose losses show no way further.
+    stuck: tuple[int, ...] = ()
 
     @staticmethod
     def before(losses: Array, modes: Modes) -> "ModeLevels":
@@ -91,10 +93,15 @@ class ModeClimb:
         is_followed = log_shares > math.log(GIVEN_UP_SHARE)
         stalls = np.where(has_moved, 0, last.stalls + 1)
         kept = is_followed & (stalls < PATIENCE) & ~np.isnan(gammas)
-        is_awaited = kept & ~is_there & (log_shares > math.log(NEGLIGIBLE_SHARE))
-        have_arrived = bool(is_there.any() and not is_awaited.any())
+        is_short = ~is_there & (log_shares > math.log(NEGLIGIBLE_SHARE))
         levels = ModeLevels(
-            np.fmin(gammas, last.gammas), bounds, stalls, is_followed, last.units, have_arrived
+            np.fmin(gammas, last.gammas),
+            bounds,
+            stalls,
+            is_followed,
+            last.units,
+            have_arrived=bool(is_there.any() and not (is_short & kept).any()),
+            stuck=tuple(np.flatnonzero(is_short & ~kept & last.is_followed).tolist()),
         )
         totals = self._weights(log_chances, is_there, has_moved)[kept]
         logs = logs[:, kept] + totals - log_chances[kept]

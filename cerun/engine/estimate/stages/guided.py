@@ -68,7 +68,7 @@ class Learning(Fitting):
             state = replace(state, failing=float(failing))
 
         # 2. Fit the surrogate to all calls so far, and the sampler to the surrogate.
-        losses = estimation.limit_states(batch) if self.modes else batch.losses[:, None]
+        losses = estimation.limit_states(batch) if self.modes_of(fit) else batch.losses[:, None]
         is_last = not self.can_go_on(replace(state, fit=replace(fit, t=fit.t + 1)))
         with self.repeatable:
             fit = self.aimed(fit, batch.losses, rng)
@@ -78,6 +78,18 @@ class Learning(Fitting):
         return self.step_to(
             replace(fit, t=fit.t + 1, params=params, level=level), state, batch.losses
         )
+
+    def modes_of(self, fit: Fit) -> Modes | None:
+        """The modes that are followed. A stored run goes on with the surrogates that it has."""
+        if fit.design is None:
+            return self.modes
+        return self.estimation.analysis.modes if len(fit.design.trends) > 1 else None
+
+    def known_losses(self, fit: Fit) -> Array:
+        """The whole event's loss at each call that the surrogate has learnt from."""
+        assert fit.design
+        modes = self.modes_of(fit)
+        return modes.of_system(fit.design.losses) if modes else fit.design.losses[:, 0]
 
     def aim_of(self, fit: Fit) -> float:
         """The level of the event that the surrogate is to learn."""
@@ -118,15 +130,15 @@ class Learning(Fitting):
         has_failed = state.check and not state.check.passed
         if has_failed or (fit.design and self._may_hide_regions(fit.design)):
             doubts = (*doubts, Doubt.UNCHECKED)
-        if fit.design and self.modes:
+        if fit.design and self.modes_of(fit):
             is_flat = (fit.design.losses == fit.design.losses[0]).all(axis=0)
-            summary = replace(summary, flat_limit_states=tuple(np.flatnonzero(is_flat).tolist()))
+            summary = replace(summary, stuck_limit_states=tuple(np.flatnonzero(is_flat).tolist()))
         return replace(summary, doubts=doubts, check=CheckReport(Verdict.GUIDED))
 
     def steering(self, fit: Fit) -> Steering:
         """What draws and picks points by the surrogate of this fit."""
         assert fit.design
-        guide, estimation = Guide(fit.design, self.aim_of(fit), self.modes), self.estimation
+        guide, estimation = Guide(fit.design, self.aim_of(fit), self.modes_of(fit)), self.estimation
         return Steering(guide, estimation.sampling.sampler, estimation.log_ratios, self.elite_share)
 
     @property
@@ -141,8 +153,7 @@ class Learning(Fitting):
     def _next_points(self, fit: Fit, rng: np.random.Generator) -> Array:
         if fit.design is None:
             return first_points(self.sample_size, self.estimation.inputs.size, rng)
-        losses = self.modes.of_system(fit.design.losses) if self.modes else fit.design.losses
-        is_at_event = bool(losses.min() <= self.aim_of(fit) == fit.level.gamma)
+        is_at_event = bool(self.known_losses(fit).min() <= self.aim_of(fit) == fit.level.gamma)
         return self.steering(fit).next_points(fit.params, self.sample_size, is_at_event, rng)
 
 

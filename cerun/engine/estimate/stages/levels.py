@@ -106,8 +106,7 @@ class Levels(Fitting):
         if fell_short and obstacle and summary.sample.effective_size < PLENTY_OF_DRAWS:
             summary = replace(summary, doubts=(obstacle, *summary.doubts))
         if modes := state.fit.level.modes:
-            flat = np.flatnonzero(np.isinf(modes.gammas[-len(modes.units) :]))
-            summary = replace(summary, flat_limit_states=tuple(flat.tolist()))
+            summary = replace(summary, stuck_limit_states=modes.stuck)
         return replace(summary, check=CheckReport(Verdict.ALONE)) if state.fit.t else summary
 
     def _obstacle(self, state: EstimateState) -> Doubt | None:

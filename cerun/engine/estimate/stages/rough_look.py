@@ -82,7 +82,7 @@ class LookBySurrogate(Learning, RoughLook):
             return replace(fit, aim=float(np.quantile(usable, 0.1)) if len(usable) else 0.0)
         aim = self.steering(fit).predicted_quantile(fit.params, self.chance, rng)
         # A prediction overshoots a cap on the score, at which the furthest calls tie.
-        known = self.modes.of_system(fit.design.losses) if self.modes else fit.design.losses
+        known = self.known_losses(fit)
         is_capped = 1 < np.count_nonzero(known == known.min()) < len(known)
         return replace(fit, aim=max(aim, float(known.min())) if is_capped else aim)
 
