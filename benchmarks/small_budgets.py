@@ -134,7 +134,7 @@ def quantiles():
     """A quantile's error is that of the true probability at the level which the run gives."""
     for name, chance in SMOOTH.items():
         case, runs = (CASES | FRESH)[name], side_by_side(partial(quantile_run, name), SEEDS)
-        events = side_by_side(partial(run_on, 1000, name), SEEDS)
+        events = side_by_side(partial(run_on, 1000, name), SEEDS[:40])
         own, of_event = (
             np.mean(np.square(np.array(found) / case.truth - 1)) ** 0.5
             for found in ([chance(r.estimate) for r in runs], [r.estimate for r in events])

@@ -23,6 +23,8 @@ CAUTION = 1.5
 FINEST_UNIT = 1e-3
 # Pieces whose slopes have a smaller cosine than this are different ways to fail.
 ALIKE = 0.7
+# A mode has several pieces only with so many points for each of their coefficients.
+POINTS_A_COEFFICIENT = 5
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def fitted_design(points: Array, losses: Array, threshold: float, last: Design |
     # A call that failed says nothing of the score, unless it counts as within the event.
     if (is_kept := losses.min(axis=1) < np.inf).any():
         points, losses = points[is_kept], losses[is_kept]
-    finite, most = _finite(losses, threshold), max(MOST_PIECES // losses.shape[1], 1)
+    finite, most = _finite(losses, threshold), _most_pieces(*points.shape, losses.shape[1])
     is_same_size = last is not None and _size_class(len(last.points)) == _size_class(len(points))
     trends = tuple(
         _fitted_trend(
@@ -95,6 +97,14 @@ def fitted_design(points: Array, losses: Array, threshold: float, last: Design |
     start = last.hyperparameters if last else None
     found = likeliest_hyperparameters(points, _residuals(points, finite, trends), start)
     return Design(points, losses, trends, found)
+
+
+def _most_pieces(points: int, inputs: int, limit_states: int) -> int:
+    """A mode is mostly smooth, and its further pieces would only fit what kriging fits better."""
+    if limit_states == 1:
+        return MOST_PIECES
+    affordable = points // (POINTS_A_COEFFICIENT * (2 * inputs + 1))
+    return max(min(MOST_PIECES // limit_states, affordable), 1)
 
 
 def _fitted_trend(
