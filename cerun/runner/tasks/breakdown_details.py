@@ -16,6 +16,9 @@ from cerun.parallel.blas import blas_on_one_thread
 from cerun.planning.values import Keys
 from cerun.runner.tasks.question import Question
 
+# The derivatives of a density are taken by differences, which are right to about this share.
+NUMERICAL_ERROR = 0.002
+
 
 def breakdown_details(question: Question, summary: Summary) -> Keys:
     """None for a quantile, whose draws are aimed at another level than its own."""
@@ -67,7 +70,7 @@ def _sensitivity(question: Question, summary: Summary) -> Keys:
     slopes, errors, draws = summary.breakdown.slopes.ratios()
     # A rare state that no draw had may yet have a share of the event, about that of one draw.
     unseen = np.array([own.largest for own in scores.parameters]) / draws
-    errors = 0 * errors if summary.outcomes else np.hypot(errors, unseen)
+    errors = 0 * errors if summary.outcomes else np.hypot(errors, unseen + NUMERICAL_ERROR * np.abs(slopes))
     factors = _factors(summary, scores, slopes)
     rows = [
         {"input": own.input, "parameter": own.parameter, "slope": slope, "ci95": interval}
