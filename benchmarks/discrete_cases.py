@@ -55,10 +55,12 @@ def top_event(path, z):
         if name in columns:
             return z[:, columns[name]] > 0
         gate = gates[name]
+        if gate.get("name"):  # it only passes on another event
+            return occurs(gate.get("name"))
         needed = {"or": 1, "and": len(gate)}.get(gate.tag) or int(gate.get("min"))
         return np.sum([occurs(part.get("name")) for part in gate], axis=0) >= needed
 
-    used = {part.get("name") for gate in gates.values() for part in gate}
+    used = {part.get("name") for gate in gates.values() for part in gate.iter()}
     return occurs(next(name for name in gates if name not in used)).astype(float)
 
 
