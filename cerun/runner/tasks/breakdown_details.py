@@ -70,7 +70,11 @@ def _sensitivity(question: Question, summary: Summary) -> Keys:
     slopes, errors, draws = summary.breakdown.slopes.ratios()
     # A rare state that no draw had may yet have a share of the event, about that of one draw.
     unseen = np.array([own.largest for own in scores.parameters]) / draws
-    errors = 0 * errors if summary.outcomes else np.hypot(errors, unseen + NUMERICAL_ERROR * np.abs(slopes))
+    errors = (
+        0 * errors
+        if summary.outcomes
+        else np.hypot(errors, unseen + NUMERICAL_ERROR * np.abs(slopes))
+    )
     factors = _factors(summary, scores, slopes)
     rows = [
         {"input": own.input, "parameter": own.parameter, "slope": slope, "ci95": interval}

@@ -61,7 +61,7 @@ def estimate_result(question: Question, summary: Summary, fields: Keys) -> Estim
         question, summary, figures
     )
     details |= breakdown_details(question, summary)
-    if math.isinf(details.get("shortfall", 0)):
+    if math.isinf(details.get("shortfall") or 0):
         fields = fields | {"warnings": [*fields["warnings"], INFINITE_SHORTFALL]}
     distribution, params = model_of(question.problem).distribution, summary.parameters
     if params and (streams := distribution.tilted_streams(params)):

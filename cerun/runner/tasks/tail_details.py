@@ -29,10 +29,10 @@ def tail_details(question: Question, summary: Summary, figures: Keys) -> Keys:
         details = _of_outcomes(question, summary, summary.outcomes)
     else:
         details = _of_sample(question, summary, figures)
-    # A margin is no score of the user's, and a yes-or-no score has nothing beyond its event.
-    left_out = ["curve"] if question.compares_several else []
-    if question.compares or _is_yes_or_no(question, summary, details):
-        left_out += SHORTFALL
+    if _is_yes_or_no(question, summary, details):
+        details |= {key: None for key in SHORTFALL if key in details}
+    # A margin is no score of the user's, and several of them may be in unlike units.
+    left_out = [*SHORTFALL] * question.compares + ["curve"] * question.compares_several
     return {key: value for key, value in details.items() if key not in left_out}
 
 

@@ -69,7 +69,7 @@ def test_a_quantile_of_a_fault_tree_is_on_the_right_side_of_its_step(quantile, e
 @pytest.mark.parametrize("method", ["auto", "splitting"])
 def test_a_yes_or_no_score_has_no_shortfall(event, method):
     result = cerun.estimate(model(inputs(2), formula="z[0] > 3"), event=event, method=method)
-    assert result.found and not {"shortfall", "shortfall_ci95"} & result.details.keys()
+    assert result.found and result.details["shortfall"] is result.details["shortfall_ci95"] is None
 
 
 def test_a_quantile_on_a_small_budget_is_guided_by_a_surrogate():
