@@ -86,7 +86,7 @@ def fitted_design(points: Array, losses: Array, threshold: float, last: Design |
     # A call that failed says nothing of the score, unless it counts as within the event.
     if (is_kept := losses.min(axis=1) < np.inf).any():
         points, losses = points[is_kept], losses[is_kept]
-    finite, most = _finite(losses, threshold), _most_pieces(*points.shape, losses.shape[1])
+    finite, most = _finite(losses, threshold), _most_pieces(points, losses.shape[1])
     is_same_size = last is not None and _size_class(len(last.points)) == _size_class(len(points))
     trends = tuple(
         _fitted_trend(
@@ -99,11 +99,11 @@ def fitted_design(points: Array, losses: Array, threshold: float, last: Design |
     return Design(points, losses, trends, found)
 
 
-def _most_pieces(points: int, inputs: int, limit_states: int) -> int:
+def _most_pieces(points: Array, limit_states: int) -> int:
     """A mode is mostly smooth, and its further pieces would only fit what kriging fits better."""
     if limit_states == 1:
         return MOST_PIECES
-    affordable = points // (POINTS_A_COEFFICIENT * (2 * inputs + 1))
+    affordable = len(points) // (POINTS_A_COEFFICIENT * (2 * points.shape[1] + 1))
     return max(min(MOST_PIECES // limit_states, affordable), 1)
 
 
