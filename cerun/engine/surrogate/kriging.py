@@ -75,8 +75,11 @@ def likeliest_hyperparameters(points: Array, values: Array, start: Array | None)
     typical = math.sqrt(points.var(axis=0).sum()) or 1.0
     table = np.log(np.vstack([VARIANCES, np.outer(np.full(points.shape[1], typical), LENGTH)]))
     # With lengths far below the gaps between neighbours, the process is only noise. The likelihood
-    # is flat there, so a step that overshot would never come back.
-    table[4:, 1] = np.clip(math.log(_usual_gap(points) / 2 + 1e-300), table[4:, 1], table[4:, 0])
+    # is flat there, so a step that overshot would never come back. A lone column may hide the kinks
+    # between several modes, which need such short lengths.
+    if values.size > len(points):
+        floor = math.log(_usual_gap(points) / 2 + 1e-300)
+        table[4:, 1] = np.clip(floor, table[4:, 1], table[4:, 0])
     centre, unit = _standardising(values)
     found = minimize(
         _misfit,

@@ -206,4 +206,4 @@ def test_splitting_takes_the_cap_of_a_score_for_a_quantile_beyond_it():
 def test_a_surrogate_finds_a_quantile_at_the_cap_of_a_score(formula, top):
     config = model(inputs(2), formula=formula) | {"stop": {"max_evaluations": 400}}
     result = cerun.estimate(config, quantile=0.9999)
-    assert result.estimate == top and not result.warnings
+    assert result.estimate == top and result.ci95[0] == top
